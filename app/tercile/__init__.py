@@ -1,0 +1,1 @@
+"""Multi-model climate forecasts and their verification."""

@@ -1,0 +1,1 @@
+"""The gateway service: HTTP API, accounts, catalogue and dashboard."""

@@ -1,0 +1,1 @@
+"""The ingest service: readers, providers and the preparation of runs."""

@@ -1,0 +1,1 @@
+"""The mme service: turns prepared models into forecasts."""

@@ -1,0 +1,1 @@
+"""The render service: maps, diagrams and reports."""

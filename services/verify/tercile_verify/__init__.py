@@ -1,0 +1,1 @@
+"""The verify service: scores and their uncertainty."""

@@ -1,0 +1,68 @@
+"""Small records that travel in events and appear in the API."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field
+
+from tercile_shared.read_options import ReadOptions
+
+PART_FOLDER = "parts/"
+
+Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
+
+
+class Artifact(BaseModel):
+    """A stored result, under the relative path that it gets in an output folder."""
+
+    name: str = Field(examples=["forecast.nc"])
+    sha256: Sha256
+    size: int
+    media_type: str = Field(examples=["application/x-netcdf"])
+    title: str = ""
+
+    @property
+    def part(self) -> str:
+        """The further period or case that it belongs to, or "" for the main one."""
+        return self.name.split("/")[1] if self.name.startswith(PART_FOLDER) else ""
+
+    @property
+    def name_in_part(self) -> str:
+        return self.name.removeprefix(f"{PART_FOLDER}{self.part}/")
+
+    @property
+    def is_result(self) -> bool:
+        return not self.name_in_part.startswith("work/")
+
+
+class Input(BaseModel):
+    """A stored file that a run reads."""
+
+    name: str
+    sha256: Sha256
+    options: ReadOptions = ReadOptions()
+
+
+class Provenance(BaseModel):
+    """All that is needed to compute a result again."""
+
+    version: str = Field(description="The version of Tercile.")
+    spec: dict[str, Any] = Field(description="The run's full specification.")
+    inputs: dict[str, list[Input]] = Field(description="The files behind each reference in the specification.")
+
+
+class DatasetSummary(BaseModel):
+    """What was understood of a file."""
+
+    format: str = Field(examples=["netCDF"])
+    content: Literal["observations", "forecasts", "regions", "table"]
+    variable: str | None = None
+    units: str | None = None
+    sizes: dict[str, int] = Field({}, description="The length of each dimension.")
+    first: date | None = Field(None, description="The first start of forecasts, or the first observed period.")
+    last: date | None = Field(None, description="The last start or observed period that holds any value.")
+    start_months: list[int] = []
+    leads: list[int] = []
+    box: tuple[float, float, float, float] | None = Field(None, description="West, south, east, north.")
+    names: list[str] = Field([], description="The first few stations, regions or components.")
+    details: dict[str, str] = Field({}, description="Further facts, by label.")
