@@ -1,0 +1,215 @@
+"""Maps of a grid, of stations or of regions."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+from shapely.geometry import shape
+from shapely.geometry.polygon import orient
+
+from tercile_render.figures import panel_figure, shorten
+from tercile_render.style import INK, MUTED, Scale
+from tercile_shared import basemap
+
+MAP_LABEL = "map"
+_SEA, _LAND = "#e9f1f7", "#eeebe4"
+_MOST_NAMED_PLACES = 40
+
+
+class Map:
+    """The places of a dataset, ready to be drawn many times.
+
+    `places` has `lat` and `lon` as dimensions, or as coordinates of `station` or `region`. Regions need `geojson`,
+    with each one's label as the property `name`; those that it lacks are not drawn.
+    """
+
+    def __init__(self, places: xr.Dataset | xr.DataArray, geojson: str | bytes | None = None) -> None:
+        self.dims = next(([dim] for dim in ("region", "station") if dim in places.dims), ["lat", "lon"])
+        self.is_grid = len(self.dims) == 2
+        self._lat, self._lon = places["lat"].values.astype(float), places["lon"].values.astype(float)
+        self._names = [] if self.is_grid else [str(name) for name in places[self.dims[0]].values]
+        self._outlines: list[Path] = []
+        if self.is_grid:
+            self._lon = basemap.unwrap_longitudes(self._lon)
+            self._rows, self._columns = np.argsort(self._lat), np.argsort(self._lon)
+            self._x, self._y = _cell_edges(self._lon[self._columns]), _cell_edges(self._lat[self._rows])
+            self.box = _padded(self._x, self._y, 0)
+            return
+        placed = np.isfinite(self._lon)
+        self._lon[placed] = basemap.unwrap_longitudes(self._lon[placed])
+        if geojson is None:
+            self.box = _padded(self._lon, self._lat, 0.12)
+        else:
+            self._outlines = _region_paths(geojson, self._names, self._lon)
+            points = np.concatenate([path.vertices for path in self._outlines])
+            self.box = _padded(points[:, 0], points[:, 1], 0.05)
+
+    def figure(
+        self, title: str, subtitle: str = "", count: int = 1, *, columns: int = 3, below: float = 0.8
+    ) -> tuple[Figure, list[Axes]]:
+        """Panels in the map's shape with land, coasts and borders drawn. `below` leaves room for `colour_bar`."""
+        west, south, east, north = self.box
+        shape_ratio = (north - south) / ((east - west) * max(math.cos(math.radians((north + south) / 2)), 0.3))
+        columns = min(columns, count, 2 if shape_ratio < 0.55 else columns)
+        longest = {1: 6.4, 2: 4.3}.get(columns, 9.6 / columns)
+        width = min(longest, min(longest * 1.25, 5.6) / shape_ratio)
+        size = (width, width * shape_ratio)
+        left = 0.55 + max(0, 2.4 - width)
+        figure, panels = panel_figure(title, subtitle, count, columns=columns, size=size, left=left, below=below)
+        figure.set_label(MAP_LABEL)
+        for axes in panels:
+            self._draw_base(axes, ticks=5 if columns == 1 else 3)
+        return figure, panels
+
+    def shade(self, axes: Axes, values: xr.DataArray, scale: Scale) -> None:
+        """Colour each place by its value. Missing values stay bare."""
+        self.paint(axes, scale.cmap(scale.norm(np.ma.masked_invalid(self.array(values)))))
+
+    def paint(self, axes: Axes, colours: np.ndarray) -> None:
+        """Colour each place with RGBA values laid out like `array`."""
+        if self.is_grid:
+            axes.pcolormesh(self._x, self._y, colours[np.ix_(self._rows, self._columns)], zorder=1)
+        elif self._outlines:
+            axes.add_collection(PathCollection(self._outlines, fc=colours, ec=MUTED, lw=0.5, zorder=2.5), autolim=False)
+        else:
+            edges = [INK if shown else "none" for shown in colours[:, 3] > 0]
+            axes.scatter(self._lon, self._lat, self._marker_area(axes), colours, ec=edges, lw=0.5, zorder=3)
+
+    def hatch(self, axes: Axes, where: xr.DataArray, pattern: str = "////") -> None:
+        """Lay a matplotlib hatch over the places where `where` is true."""
+        chosen = self.array(where).astype(bool)
+        if not chosen.any():
+            return
+        style: dict[str, Any] = {"hatch": pattern, "facecolor": "none", "edgecolor": INK, "linewidth": 0, "zorder": 3.5}
+        if self.is_grid or self._outlines:
+            paths = self._cell_runs(chosen) if self.is_grid else [self._outlines[i] for i in np.flatnonzero(chosen)]
+            axes.add_artist(PathPatch(Path.make_compound_path(*paths), **style))
+        else:
+            style["hatch"] = pattern + pattern[: len(pattern) // 2]
+            axes.scatter(self._lon[chosen], self._lat[chosen], self._marker_area(axes), **style)
+
+    def name_places(self, axes: Axes) -> None:
+        """Label stations or regions, where they are few, leaving out names that would overlap."""
+        if len(self._names) > _MOST_NAMED_PLACES:
+            return
+        taken: list[shapely.Polygon] = []
+        lift = 0 if self._outlines else math.sqrt(self._marker_area(axes)) / 2 + 5
+        backing = {"boxstyle": "round,pad=0.12", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
+        for name, lon, lat in zip(map(shorten, self._names), self._lon, self._lat, strict=True):
+            if not math.isfinite(lon + lat):
+                continue
+            x, y = axes.transData.transform((lon, lat)) * 72 / axes.figure.dpi
+            room = shapely.box(x - 1.9 * len(name), y - 4.5, x + 1.9 * len(name), y + 4.5)
+            if not any(room.intersects(other) for other in taken):
+                taken.append(room)
+                where: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "center", "zorder": 5}
+                axes.annotate(name, (lon, lat), (0, lift), size=6.5, bbox=backing, **where)
+
+    def array(self, values: xr.DataArray) -> np.ndarray:
+        return values.transpose(*self.dims).values
+
+    @cached_property
+    def _geography(self) -> tuple[list[tuple[basemap.Line, bool]], list[basemap.Line], list[basemap.Line]]:
+        return basemap.land(self.box), basemap.coastlines(self.box), basemap.borders(self.box)
+
+    def _draw_base(self, axes: Axes, ticks: int) -> None:
+        west, south, east, north = self.box
+        land, coasts, borders = self._geography
+        axes.set(xlim=(west, east), ylim=(south, north), facecolor=_SEA)
+        fills = [_LAND if is_land else _SEA for _, is_land in land]
+        axes.add_collection(PolyCollection([ring for ring, _ in land], fc=fills, lw=0, zorder=0), autolim=False)
+        axes.add_collection(LineCollection(coasts, colors=INK, linewidths=0.45, zorder=2), autolim=False)
+        axes.add_collection(LineCollection(borders, colors=INK, linewidths=0.6, zorder=2), autolim=False)
+        axes.spines[:].set_visible(True)
+        for axis, low, high, signs in ((axes.xaxis, west, east, "WE"), (axes.yaxis, south, north, "SN")):
+            steps = [1, 2, 3, 6, 10] if high - low > 100 else [1, 2, 5, 10]
+            values = [v for v in MaxNLocator(ticks + 1, steps=steps).tick_values(low, high) if low <= v <= high]
+            axis.set_ticks(values, [_degrees(value, signs) for value in values])
+
+    def _marker_area(self, axes: Axes) -> float:
+        square_points = axes.bbox.width * axes.bbox.height * (72 / axes.figure.dpi) ** 2
+        return float(np.clip(square_points / len(self._names) / 14, 9, 170))
+
+    def _cell_runs(self, chosen: np.ndarray) -> list[Path]:
+        """Rectangles over runs of chosen cells along each row: far fewer than there are cells."""
+        change = np.diff(chosen[np.ix_(self._rows, self._columns)].astype(int), axis=1, prepend=0, append=0)
+        (rows, first), (_, last) = np.nonzero(change > 0), np.nonzero(change < 0)
+        x = self._x[np.stack([first, last, last, first], axis=1)]
+        y = self._y[np.stack([rows, rows, rows + 1, rows + 1], axis=1)]
+        return [Path.make_compound_path_from_polys(np.stack([x, y], axis=-1))]
+
+
+def colour_bar(panels: Axes | Sequence[Axes], scale: Scale) -> None:
+    """A stepped bar under one panel, or centred under several."""
+    boxes = [axes.get_position() for axes in ([panels] if isinstance(panels, Axes) else panels)]
+    figure = (panels if isinstance(panels, Axes) else panels[0]).get_figure(root=True)
+    assert figure is not None
+    width, height = figure.get_size_inches()
+    west, east = min(box.x0 for box in boxes), max(box.x1 for box in boxes)
+    length = float(np.clip(east - west, 2.8 / width, 5 / width))
+    bar = figure.add_axes(((west + east - length) / 2, min(b.y0 for b in boxes) - 0.42 / height, length, 0.11 / height))
+    first = int(scale.extend in ("min", "both"))
+    labels = [f"{edge:g}".replace("-", "−") for edge in scale.edges]
+    crowded = 0.062 * (max(map(len, labels)) + 0.6) > length * width / scale.steps
+    marks = {first + i: label for i, label in enumerate(labels) if not crowded or min(i, len(labels) - 1 - i) % 2 == 0}
+    draw_steps(bar, scale.cmap(np.arange(scale.steps)), marks, scale.label)
+
+
+def draw_steps(bar: Axes, colours: np.ndarray, marks: Mapping[int, str], label: str) -> None:
+    """Fill a bare axes with a row of colours, and mark some of the edges. Far quicker than a matplotlib colour bar."""
+    bar.set(xlim=(0, len(colours)), ylim=(0, 1))
+    bar.set_axis_off()
+    cells = [[(i, 0), (i + 1, 0), (i + 1, 1), (i, 1)] for i in range(len(colours))]
+    bar.add_collection(PolyCollection(cells, fc=colours, ec=MUTED, lw=0.4, clip_on=False), autolim=False)
+    for position, mark in marks.items():
+        bar.text(position, -0.35, mark, ha="center", va="top", size=7.5, color=MUTED)
+    bar.text(len(colours) / 2, -1.8, label, ha="center", va="top", size=8.5)
+
+
+def _degrees(value: float, signs: str) -> str:
+    value = round((value + 180) % 360 - 180, 6)
+    return f"{abs(value):g}°" + ("" if value in (0, -180) else signs[int(value > 0)])
+
+
+def _cell_edges(centres: np.ndarray) -> np.ndarray:
+    if centres.size == 1:
+        return np.array([centres[0] - 0.5, centres[0] + 0.5])
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _padded(lon: np.ndarray, lat: np.ndarray, share: float) -> basemap.Box:
+    """A box around the points, never a sliver and never too small to show where it is."""
+    west, east, south, north = (float(pick(values)) for values in (lon, lat) for pick in (np.nanmin, np.nanmax))
+    span = max(east - west, north - south)
+    least = max(span * 0.25, 1.5 if share else 0)
+    across, up = (max(span * share, (least - side) / 2) for side in (east - west, north - south))
+    across = min(across, (360 - (east - west)) / 2)
+    return west - across, max(south - up, -90), east + across, min(north + up, 90)
+
+
+def _region_paths(geojson: str | bytes, names: list[str], longitudes: np.ndarray) -> list[Path]:
+    shapes = {str(item["properties"]["name"]): shape(item["geometry"]) for item in json.loads(geojson)["features"]}
+    paths = []
+    for name, centre in zip(names, longitudes, strict=True):
+        rings = []
+        for part in shapely.get_parts(shapes.get(name, [])):
+            if isinstance(part, shapely.Polygon) and not part.is_empty:
+                # Pieces either side of the date line go to the side of the region's own point.
+                shift = np.array([360 * round((centre - part.centroid.x) / 360), 0])
+                rings += [
+                    Path(shapely.get_coordinates(r) + shift, closed=True) for r in shapely.get_rings(orient(part))
+                ]
+        paths.append(Path.make_compound_path(*rings))
+    return paths
