@@ -28,6 +28,8 @@ from tercile_shared.store import Store
 SpecT = TypeVar("SpecT", bound=BaseSpec, covariant=True)
 
 _MEDIA_TYPES = {".nc": "application/x-netcdf", ".geojson": "application/geo+json"}
+# The attributes by which the gateway lists and filters results.
+_FACTS = ("variable", "quantity", "units", "start_date", "target", "lead", "period_label", "headline_source")
 _CACHED_NOTICES = "cached_notices"
 
 
@@ -104,7 +106,7 @@ class Job(Generic[SpecT]):
             stamp["comment"] = "Made from synthetic data. Not a real forecast."
         path = self._new_path()
         write_netcdf(dataset.assign_attrs(stamp), path)
-        self.save_file(name, path)
+        self.save_file(name, path, facts={key: str(dataset.attrs[key]) for key in _FACTS if key in dataset.attrs})
         path.unlink()
 
     def save_bytes(self, name: str, content: bytes, *, title: str = "") -> None:
@@ -113,7 +115,7 @@ class Job(Generic[SpecT]):
         path.write_bytes(content)
         self.save_file(name, path, title=title)
 
-    def save_file(self, name: str, path: Path, *, title: str = "") -> None:
+    def save_file(self, name: str, path: Path, *, title: str = "", facts: dict[str, str] | None = None) -> None:
         media_type = _MEDIA_TYPES.get(Path(name).suffix) or mimetypes.guess_type(name)[0] or "application/octet-stream"
         self.artifacts[self.prefix + name] = Artifact(
             name=self.prefix + name,
@@ -121,6 +123,7 @@ class Job(Generic[SpecT]):
             size=path.stat().st_size,
             media_type=media_type,
             title=title,
+            facts=facts or {},
         )
 
     def cached(self, key: object, compute: Callable[[Notices], xr.Dataset]) -> xr.Dataset:

@@ -20,6 +20,7 @@ class Artifact(BaseModel):
     size: int
     media_type: str = Field(examples=["application/x-netcdf"])
     title: str = ""
+    facts: dict[str, str] = Field({}, description="What a result is about, such as its variable, target and lead.")
 
     @property
     def part(self) -> str:
@@ -66,3 +67,11 @@ class DatasetSummary(BaseModel):
     box: tuple[float, float, float, float] | None = Field(None, description="West, south, east, north.")
     names: list[str] = Field([], description="The first few stations, regions or components.")
     details: dict[str, str] = Field({}, description="Further facts, by label.")
+
+
+class Provider(BaseModel):
+    """An entry in the operator's catalogue of data sources."""
+
+    name: str
+    description: str
+    content: str = Field(description="The kind of data that it gives.")

@@ -1,0 +1,10 @@
+"""The ingest service's first schema."""
+
+from tercile_shared.runtime.first_schema import create_worker_tables
+
+revision = "ingest_0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    create_worker_tables()

@@ -1,0 +1,218 @@
+"""The events that the services exchange, and who receives each.
+
+Readers ignore fields that they do not know, so a field with a default may be added without a new version.
+"""
+
+import uuid
+from datetime import date, datetime
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+
+from tercile_shared.clock import now
+from tercile_shared.notices import Notice
+from tercile_shared.records import Artifact, DatasetSummary, Input, Provider
+
+WORKERS = ("ingest", "mme", "verify", "render")
+SERVICES = ("gateway", *WORKERS)
+
+
+class Event(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    type: str
+    version: Literal[1] = 1
+    id: str = Field(default_factory=lambda: uuid.uuid4().hex, pattern="^[0-9a-zA-Z-]{1,64}$")
+    occurred_at: datetime = Field(default_factory=now)
+
+    def failure(self, message: str) -> "Event | None":
+        """What to announce when this event cannot be handled."""
+        return None
+
+
+class RunEvent(Event):
+    run_id: str
+
+
+class RunFailed(RunEvent):
+    type: Literal["run.failed"] = "run.failed"
+    stages_done: int
+    message: str
+    bad_input: bool = False
+    notices: list[Notice] = []
+
+
+class RunProgressed(RunEvent):
+    type: Literal["run.progressed"] = "run.progressed"
+    stages_done: int
+    fraction: float
+    message: str
+
+
+class RunDismissal(RunEvent):
+    type: Literal["run.dismissed"] = "run.dismissed"
+
+
+class StageEvent(RunEvent):
+    """Carries all that the run has made so far, so that no receiver depends on the order of arrival."""
+
+    stages_done: ClassVar[int]
+
+    spec: dict[str, Any]
+    inputs: dict[str, list[Input]]
+    issued: date
+    artifacts: list[Artifact] = []
+    notices: list[Notice] = []
+    stage_seconds: float = 0
+
+    def failure(self, message: str) -> RunFailed:
+        return RunFailed(run_id=self.run_id, stages_done=self.stages_done, message=message, notices=self.notices)
+
+
+class RunRequested(StageEvent):
+    stages_done = 0
+    type: Literal["run.requested"] = "run.requested"
+
+
+class RunPrepared(StageEvent):
+    stages_done = 1
+    type: Literal["run.prepared"] = "run.prepared"
+
+
+class ForecastGenerated(StageEvent):
+    stages_done = 2
+    type: Literal["forecast.generated"] = "forecast.generated"
+
+
+class SkillScored(StageEvent):
+    stages_done = 3
+    type: Literal["skill.scored"] = "skill.scored"
+
+
+class FiguresRendered(StageEvent):
+    stages_done = 4
+    type: Literal["figures.rendered"] = "figures.rendered"
+
+
+class DatasetRejected(Event):
+    type: Literal["dataset.rejected"] = "dataset.rejected"
+    dataset_id: str
+    message: str
+
+
+class DatasetSubmitted(Event):
+    type: Literal["dataset.submitted"] = "dataset.submitted"
+    dataset_id: str
+    file: Input
+
+    def failure(self, message: str) -> DatasetRejected:
+        return DatasetRejected(dataset_id=self.dataset_id, message=message)
+
+
+class DatasetReady(Event):
+    type: Literal["dataset.ready"] = "dataset.ready"
+    dataset_id: str
+    summary: DatasetSummary
+    notices: list[Notice] = []
+
+
+class FetchedFile(BaseModel):
+    file: Input
+    size: int
+    summary: DatasetSummary
+    notices: list[Notice] = []
+
+
+class FetchFinished(Event):
+    type: Literal["fetch.finished"] = "fetch.finished"
+    fetch_id: str
+    files: list[FetchedFile] = []
+    notices: list[Notice] = []
+    error: str | None = None
+
+
+class FetchRequested(Event):
+    type: Literal["fetch.requested"] = "fetch.requested"
+    fetch_id: str
+    request: dict[str, Any]
+
+    def failure(self, message: str) -> FetchFinished:
+        return FetchFinished(fetch_id=self.fetch_id, error=message)
+
+
+class ConversionFinished(Event):
+    type: Literal["conversion.finished"] = "conversion.finished"
+    conversion_id: str
+    result: Artifact | None = None
+    error: str | None = None
+
+
+class ConversionRequested(Event):
+    type: Literal["conversion.requested"] = "conversion.requested"
+    conversion_id: str
+    file: Input
+    format: str
+
+    def failure(self, message: str) -> ConversionFinished:
+        return ConversionFinished(conversion_id=self.conversion_id, error=message)
+
+
+class ProvidersListed(Event):
+    type: Literal["providers.listed"] = "providers.listed"
+    providers: list[Provider]
+
+
+STAGE_EVENTS: tuple[type[StageEvent], ...] = (
+    RunRequested,
+    RunPrepared,
+    ForecastGenerated,
+    SkillScored,
+    FiguresRendered,
+)
+
+AnyEvent = (
+    RunRequested
+    | RunPrepared
+    | ForecastGenerated
+    | SkillScored
+    | FiguresRendered
+    | RunProgressed
+    | RunFailed
+    | RunDismissal
+    | DatasetSubmitted
+    | DatasetReady
+    | DatasetRejected
+    | FetchRequested
+    | FetchFinished
+    | ConversionRequested
+    | ConversionFinished
+    | ProvidersListed
+)
+_ADAPTER: TypeAdapter[AnyEvent] = TypeAdapter(Annotated[AnyEvent, Field(discriminator="type")])
+
+# A worker takes from its `work` queue only when idle, but must hear of a dismissal while busy: hence two lanes.
+Lane = Literal["work", "control"]
+ROUTES: dict[tuple[str, Lane], tuple[str, ...]] = {
+    ("ingest", "work"): ("run.requested", "dataset.submitted", "fetch.requested", "conversion.requested"),
+    ("mme", "work"): ("run.prepared",),
+    ("verify", "work"): ("forecast.generated",),
+    ("render", "work"): ("skill.scored",),
+    **{(worker, "control"): ("run.dismissed",) for worker in WORKERS},
+    ("gateway", "control"): (
+        "run.prepared",
+        "forecast.generated",
+        "skill.scored",
+        "figures.rendered",
+        "run.progressed",
+        "run.failed",
+        "dataset.ready",
+        "dataset.rejected",
+        "fetch.finished",
+        "conversion.finished",
+        "providers.listed",
+    ),
+}
+
+
+def parse_event(body: str) -> Event:
+    return _ADAPTER.validate_json(body)

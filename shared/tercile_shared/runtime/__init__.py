@@ -1,0 +1,1 @@
+"""What makes a package a service: its database, mailbox, bus and process shell."""

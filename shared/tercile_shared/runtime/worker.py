@@ -1,0 +1,124 @@
+"""Wires a worker: the service that carries out one stage of every kind of run."""
+
+import importlib
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from tercile_shared.clock import now
+from tercile_shared.errors import InputError, RunDismissed
+from tercile_shared.events import STAGE_EVENTS, WORKERS, Event, RunDismissal, RunFailed, RunProgressed, StageEvent
+from tercile_shared.notices import Notices
+from tercile_shared.runtime.database import Database, insert_once
+from tercile_shared.runtime.mailbox import send
+from tercile_shared.runtime.service import Resources, Service, Work
+from tercile_shared.runtime.tables import cache_entry, dismissed_run
+from tercile_shared.specs import parse_spec
+
+Observer = Callable[[RunProgressed], None]
+
+_PROGRESS_SECONDS = 1.0
+_CACHE_KEPT = timedelta(days=60)
+_OPENING_WORDS = ("Preparing the data", "Making the forecast", "Scoring it", "Drawing the report")
+
+
+def wire_worker(
+    resources: Resources, observer: Observer | None = None, other_work: Mapping[type[Event], Work] | None = None
+) -> Service:
+    """The stage for kind K is the function `run` of the module `K.stage` in the service's package."""
+    trigger = STAGE_EVENTS[WORKERS.index(resources.database.service)]
+    cache = _DatabaseCache(resources.database)
+    return Service(
+        resources,
+        work={trigger: partial(_run_stage, resources, cache, observer), **(other_work or {})},
+        changes={RunDismissal: _note_dismissal},
+        chores=[(3600, cache.forget_old)],
+        artifacts_in_use=cache.hashes,
+    )
+
+
+def _run_stage(
+    resources: Resources, cache: "_DatabaseCache", observer: Observer | None, event: StageEvent
+) -> Event | None:
+    # An idle worker loads no numerical library.
+    from tercile_shared.job import Job
+
+    began = time.perf_counter()
+    spec = parse_spec(event.spec)
+    notices, artifacts = Notices(event.notices), {artifact.name: artifact for artifact in event.artifacts}
+    progress = _Progress(resources.database, event, observer)
+    with resources.settings.scratch_folder() as scratch:
+        job = Job(spec, event.inputs, resources.store, Path(scratch), event.issued, artifacts, notices, cache, progress)
+        try:
+            progress(0, _OPENING_WORDS[event.stages_done])
+            importlib.import_module(f"tercile_{resources.database.service}.{spec.kind}.stage").run(job)
+        except RunDismissed:
+            return None
+        except InputError as error:
+            return RunFailed(
+                run_id=event.run_id, stages_done=event.stages_done, message=str(error), bad_input=True, notices=notices
+            )
+    return STAGE_EVENTS[event.stages_done + 1](
+        **{name: getattr(event, name) for name in ("run_id", "spec", "inputs", "issued")},
+        artifacts=list(artifacts.values()),
+        notices=notices,
+        stage_seconds=time.perf_counter() - began,
+    )
+
+
+def _note_dismissal(event: RunDismissal, connection: sa.Connection) -> None:
+    insert_once(connection, dismissed_run, run_id=event.run_id)
+
+
+@dataclass
+class _Progress:
+    database: Database
+    event: StageEvent
+    observer: Observer | None
+    last_sent: float = float("-inf")
+
+    def __call__(self, fraction: float, message: str) -> None:
+        run_id = self.event.run_id
+        report = RunProgressed(
+            run_id=run_id, stages_done=self.event.stages_done, fraction=max(0, min(1, fraction)), message=message
+        )
+        if self.observer:
+            self.observer(report)
+        if time.monotonic() - self.last_sent < _PROGRESS_SECONDS:
+            return
+        self.last_sent = time.monotonic()
+        # A lost report is no reason to throw away an hour's work.
+        with suppress(sa.exc.SQLAlchemyError), self.database.write() as connection:
+            if connection.execute(dismissed_run.select().where(dismissed_run.c.run_id == run_id)).first():
+                raise RunDismissed
+            send(connection, report)
+
+
+@dataclass
+class _DatabaseCache:
+    database: Database
+
+    def get(self, key: str) -> str | None:
+        use = cache_entry.update().where(cache_entry.c.key == key).values(used_at=now())
+        with self.database.write() as connection:
+            sha256: str | None = connection.scalar(use.returning(cache_entry.c.sha256))
+        return sha256
+
+    def __setitem__(self, key: str, sha256: str) -> None:
+        with self.database.write() as connection:
+            connection.execute(cache_entry.delete().where(cache_entry.c.key == key))
+            insert_once(connection, cache_entry, key=key, sha256=sha256, used_at=now())
+
+    def forget_old(self) -> None:
+        with self.database.write() as connection:
+            connection.execute(cache_entry.delete().where(cache_entry.c.used_at < now() - _CACHE_KEPT))
+
+    def hashes(self) -> set[str]:
+        with self.database.read() as connection:
+            return set(connection.scalars(sa.select(cache_entry.c.sha256)))

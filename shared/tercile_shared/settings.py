@@ -1,0 +1,46 @@
+"""Every setting, read from `TERCILE_*` variables."""
+
+import tempfile
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError
+from pydantic_settings import SettingsConfigDict
+
+from tercile_shared.errors import InputError
+from tercile_shared.limits import Limits
+
+
+class Settings(Limits):
+    """With nothing set, everything lives in `data_dir` on one machine."""
+
+    model_config = SettingsConfigDict(env_ignore_empty=True)
+
+    data_dir: Path = Path("tercile-data")
+    database_url: str | None = Field(None, repr=False, pattern=r"^(postgres|postgresql|sqlite)(\+\w+)?://")
+    broker_url: str | None = Field(None, repr=False, pattern="^amqps?://")
+    store_url: str | None = None
+    admin_key: SecretStr | None = Field(None, min_length=8)
+    providers_file: Path | None = None
+    dask_scheduler: str | None = None
+    log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
+
+    lease_seconds: PositiveFloat = 30
+    retry_seconds: PositiveFloat = 1
+    max_attempts: PositiveInt = 8
+    max_crashes: PositiveInt = 4
+    run_timeout_hours: PositiveFloat = 48
+    session_hours: PositiveFloat = 12
+
+    def scratch_folder(self) -> tempfile.TemporaryDirectory[str]:
+        """A folder for one piece of work, removed afterwards."""
+        return tempfile.TemporaryDirectory(prefix="tercile-", ignore_cleanup_errors=True)
+
+
+def load_settings(data_dir: Path | None = None) -> Settings:
+    """Read the environment. An error names the variable and never shows its value, which may be a secret."""
+    try:
+        return Settings() if data_dir is None else Settings(data_dir=data_dir)
+    except ValidationError as error:
+        faults = (f"TERCILE_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors())
+        raise InputError("; ".join(faults)) from None
