@@ -1,11 +1,23 @@
 """The errors that Tercile raises on purpose."""
 
 import importlib
+from collections.abc import Sequence
 from types import ModuleType
+
+from tercile_shared.notices import Notice
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the file, the place and the remedy, and is shown as it is."""
+
+    def __init__(self, message: str, *, notices: Sequence[Notice] = ()) -> None:
+        super().__init__(message)
+        self.notices = list(notices)
+        """What a run had noticed before it failed, which often explains why."""
+
+
+class ServerError(RuntimeError):
+    """A deployment could not be reached, or failed through no fault of the input."""
 
 
 class RunDismissed(Exception):

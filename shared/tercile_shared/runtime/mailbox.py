@@ -67,7 +67,7 @@ class Mailbox:
             row = {"id": hashlib.sha256(body.encode()).hexdigest()[:32], "state": "dead", "error": reason}
         fresh = {"lane": lane, "failures": 0, "crashes": 0, "received_at": now(), "due_at": now()}
         with self.database.write() as connection:
-            insert_once(connection, inbox, body=body.replace("\0", "\ufffd"), **row, **fresh)
+            insert_once(connection, inbox, body=body, **row, **fresh)
 
     def claim(self, lane: Lane, lease: timedelta) -> Claim | None:
         """Take the oldest message that is due. A lease that ran out means that its holder died."""

@@ -140,7 +140,7 @@ class Service:
 
     def _after_fault(self, claim: Claim, error: Exception) -> None:
         settings = self.resources.settings
-        detail = f"{type(error).__name__}: {error}".replace("\0", "")
+        detail = f"{type(error).__name__}: {error}"
         if self.raise_faults or claim.failures + 1 >= settings.max_attempts:
             self._give_up(claim, f"it failed {claim.failures + 1} times with {type(error).__name__}", detail)
             if self.raise_faults:

@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from tercile_shared.runtime.database import Timestamp
+from tercile_shared.runtime.database import Text, Timestamp
 
 MAILBOX = sa.MetaData()
 WORKER = sa.MetaData()
@@ -10,9 +10,9 @@ WORKER = sa.MetaData()
 outbox = sa.Table(
     "outbox",
     MAILBOX,
-    sa.Column("id", sa.Text, primary_key=True),
-    sa.Column("type", sa.Text, nullable=False),
-    sa.Column("body", sa.Text, nullable=False),
+    sa.Column("id", Text, primary_key=True),
+    sa.Column("type", Text, nullable=False),
+    sa.Column("body", Text, nullable=False),
     sa.Column("created_at", Timestamp, nullable=False),
 )
 
@@ -20,25 +20,25 @@ outbox = sa.Table(
 inbox = sa.Table(
     "inbox",
     MAILBOX,
-    sa.Column("id", sa.Text, primary_key=True),
-    sa.Column("lane", sa.Text, nullable=False),
-    sa.Column("body", sa.Text, nullable=False),
-    sa.Column("state", sa.Text, nullable=False),
-    sa.Column("claim", sa.Text),
+    sa.Column("id", Text, primary_key=True),
+    sa.Column("lane", Text, nullable=False),
+    sa.Column("body", Text, nullable=False),
+    sa.Column("state", Text, nullable=False),
+    sa.Column("claim", Text),
     sa.Column("failures", sa.Integer, nullable=False),
     sa.Column("crashes", sa.Integer, nullable=False),
-    sa.Column("error", sa.Text),
+    sa.Column("error", Text),
     sa.Column("received_at", Timestamp, nullable=False),
     sa.Column("due_at", Timestamp, nullable=False),
     sa.Index("inbox_due", "state", "lane", "due_at"),
 )
 
-dismissed_run = sa.Table("dismissed_run", WORKER, sa.Column("run_id", sa.Text, primary_key=True))
+dismissed_run = sa.Table("dismissed_run", WORKER, sa.Column("run_id", Text, primary_key=True))
 
 cache_entry = sa.Table(
     "cache_entry",
     WORKER,
-    sa.Column("key", sa.Text, primary_key=True),
-    sa.Column("sha256", sa.Text, nullable=False),
+    sa.Column("key", Text, primary_key=True),
+    sa.Column("sha256", Text, nullable=False),
     sa.Column("used_at", Timestamp, nullable=False),
 )

@@ -1,14 +1,18 @@
 """Run specifications: one model for each kind of run."""
 
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, get_args
 
-from pydantic import TypeAdapter
+from pydantic import Field, TypeAdapter
 
+from tercile_shared.specs.intraseasonal import IntraseasonalSpec
 from tercile_shared.specs.seasonal import SeasonalSpec
 
-RunSpec: TypeAlias = SeasonalSpec
+RunSpec: TypeAlias = SeasonalSpec | IntraseasonalSpec
+AnySpec = Annotated[RunSpec, Field(discriminator="kind")]
 
-_ADAPTER: TypeAdapter[RunSpec] = TypeAdapter(RunSpec)
+SPECS: dict[str, type[RunSpec]] = {spec.model_fields["kind"].default: spec for spec in get_args(RunSpec)}
+
+_ADAPTER: TypeAdapter[RunSpec] = TypeAdapter(AnySpec)
 
 
 def parse_spec(fields: dict[str, Any]) -> RunSpec:

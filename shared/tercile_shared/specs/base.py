@@ -4,11 +4,12 @@ A specification is the one definition of a run's options: the HTTP body, the com
 keywords all come from its fields. Nothing here may import a numerical library, since `tercile --help` loads it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
+from pydantic.fields import FieldInfo
 
 
 class _Reference(str):
@@ -22,10 +23,12 @@ class Flag:
     name: str
 
 
+_IS_REFERENCE = AfterValidator(_Reference)
+
 DataRef = Annotated[
     str,
     Field(min_length=1, max_length=4096, description="A dataset's id, or `series:NAME` for all datasets of a series."),
-    AfterValidator(_Reference),
+    _IS_REFERENCE,
 ]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")]
 Models = Annotated[dict[Name, Annotated[list[DataRef], Field(min_length=1)]], Flag("--model")]
@@ -40,13 +43,30 @@ class BaseSpec(BaseModel):
     figures: bool = Field(True, description="Draw figures.")
     synthetic: bool = Field(False, description="Label the results as made from synthetic data.")
 
-    def references(self) -> list[str]:
-        """Every dataset that the run reads, once each."""
-        return list(dict.fromkeys(_references_in(self)))
+    def references(self, field: str | None = None) -> list[str]:
+        """Every dataset that the run reads, or that one of its fields names, once each."""
+        return list(dict.fromkeys(_references_in(getattr(self, field) if field else self)))
 
     def with_references(self, replace: Callable[[str], str]) -> Self:
         """The same run on other datasets, such as uploads of local paths."""
         return self.model_validate(_replaced(self, replace))
+
+
+def holds_references(field: FieldInfo) -> bool:
+    def marked(annotation: Any) -> bool:
+        return annotation is _IS_REFERENCE or any(map(marked, get_args(annotation)))
+
+    return any(map(marked, [field.annotation, *field.metadata]))
+
+
+def explain(faults: Iterable[Mapping[str, Any]], name_of: Callable[[str], str] = str) -> str:
+    """Pydantic's validation errors as sentences. `name_of` gives a field the name by which the user knows it."""
+    sentences = []
+    for fault in faults:
+        field, *within = [str(step) for step in fault["loc"]] or [""]
+        place = ".".join([name_of(field), *within]) + ": " if field else ""
+        sentences.append(f"{place}{fault['msg'].removeprefix('Value error, ').rstrip('.')}.")
+    return " ".join(sentences)
 
 
 def _references_in(value: Any) -> Iterator[str]:

@@ -1,0 +1,3 @@
+from tercile._cli import main
+
+main()

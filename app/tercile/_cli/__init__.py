@@ -1,0 +1,46 @@
+"""The `tercile` command. Each command imports what is heavy itself, so that `--help` is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from tercile._cli import runs
+from tercile._cli.output import show_aside, show_notices
+from tercile_shared import __version__
+from tercile_shared.errors import InputError, ServerError
+from tercile_shared.specs import SPECS
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+)
+
+for _name, _kind in runs.KINDS.items():
+    if _kind in SPECS:
+        app.command(_name, rich_help_panel="Forecasts")(runs.run_command(_kind))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"tercile {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _tercile(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Multi-model climate forecasts and their verification."""
+
+
+def main() -> None:
+    """Exits 2 for bad input, and 1 when a disk or a server fails."""
+    try:
+        app(prog_name="tercile")
+    except InputError as error:
+        show_notices(error.notices)
+        show_aside(f"Error: {error}")
+        sys.exit(2)
+    except (ServerError, OSError) as error:
+        show_aside(f"Error: {error}")
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""Generated data for `tercile demo`. All of it is synthetic."""

@@ -1,0 +1,1 @@
+"""Workspaces, accounts, keys and sessions: who may do what."""
