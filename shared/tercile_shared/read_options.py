@@ -1,6 +1,11 @@
 """What a user can say about a file where the file itself does not settle it."""
 
+from typing import Literal
+
 from pydantic import BaseModel, ConfigDict, Field
+
+_NUMBER = r"\s*-?\d+(\.\d+)?\s*"
+_AXIS = r"\s*(year|month|lead|member|lat|lon)\s*=\s*[1-9]\d{0,6}\s*"
 
 
 class ReadOptions(BaseModel):
@@ -10,3 +15,28 @@ class ReadOptions(BaseModel):
 
     variable: str | None = Field(None, description="The variable to read, where the file holds several.")
     units: str | None = Field(None, description="The values' true units, where the label is missing or wrong.")
+    sheet: str | None = Field(None, description="The sheet of a workbook to read, or several joined by commas.")
+    columns: str | None = Field(None, description="A table's headings joined by commas, where it has none of use.")
+    encoding: str | None = Field(None, description="A text file's encoding, such as cp1252.")
+    decimal: Literal["point", "comma"] | None = Field(None, description="A table's decimal mark.")
+    date_order: Literal["dmy", "mdy"] | None = Field(None, description="How to read a date such as 01/02/2024.")
+    missing: str | None = Field(None, description="Further codes for a missing value, joined by commas.")
+    max_missing_days: int | None = Field(
+        None, ge=0, le=27, description="Days that a month of daily values may lack: by default 0 for rainfall, else 5."
+    )
+    first_year: int | None = Field(None, ge=1700, le=2400, description="The first year, where the file has no years.")
+    start_month: int | None = Field(None, ge=1, le=12, description="The forecasts' start month, where not recorded.")
+    first_lead: int | None = Field(
+        None, ge=0, le=23, description="The file's first lead in months, where not recorded. 0 is the start month."
+    )
+    span: int | None = Field(None, ge=1, le=12, description="Months that each value covers, from its date or lead.")
+    shape: str | None = Field(
+        None,
+        pattern=f"^{_AXIS}(,{_AXIS})*$",
+        description="A Fortran binary file's axes, slowest first, such as year=38,lead=7,lat=181,lon=360.",
+    )
+    grid: str | None = Field(
+        None,
+        pattern=f"^{_NUMBER}(,{_NUMBER}){{3}}$",
+        description="A Fortran binary file's first longitude, first latitude and their steps, such as 0,-90,1,1.",
+    )

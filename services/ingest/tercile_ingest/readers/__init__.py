@@ -1,0 +1,129 @@
+"""Files in, the data model out. Formats are told by content, since a stored file has no suffix."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, reduce
+
+import xarray as xr
+
+from tercile_ingest import quality
+from tercile_ingest.archives import head, is_zarr, unpacked, zip_names
+from tercile_ingest.readers import cpt, netcdf
+from tercile_ingest.readers.field import Field, Variables, check_size, finish
+from tercile_ingest.tables.text import preview
+from tercile_ingest.units import quantity_named
+from tercile_shared.errors import InputError
+from tercile_shared.job import InputFile
+from tercile_shared.months import plain
+from tercile_shared.notices import Notices
+
+__all__ = ["Choice", "choose", "file_format", "joined", "read", "read_parts", "variables"]
+
+Choice = Callable[[], xr.DataArray]
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    matches: Callable[[bytes, InputFile], bool]
+    read: Callable[[InputFile, Notices], Variables]
+
+
+FORMATS = (
+    Format("netCDF", lambda start, _: start.startswith(netcdf.MARKS), netcdf.read),
+    Format("CPT", lambda start, _: cpt.is_cpt(preview(start) or ""), cpt.read),
+)
+
+# Things that are mistaken for data, by the start of their text.
+_NOT_DATA = {
+    r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<(!doctype|html|head|body|title|h1|error|script|meta)": (
+        "is a web page, not data: probably an error or login page that was saved in its place. Download it again"
+    ),
+    r"\s*Error\s*\{": "is a data server's error message, not data. Download it again",
+    r"version https://git-lfs": "is a Git LFS pointer, not the data. Run 'git lfs pull'",
+    r"\s*DSET\s": "describes a GrADS file and holds no values. Read its binary file with --shape and --grid",
+    r"\s*[{\[]\s*[\"{]": "is JSON, not values by time and place. Boundaries go to --regions",
+}
+
+
+def read(file: InputFile, notices: Notices) -> xr.DataArray:
+    """A file's one variable in the data model. Large netCDF, Zarr and GRIB stay on disk until they are indexed.
+
+    Attributes: `units` (mm, mm/day, mm/month, degC, `unknown` or the file's own), `quantity`, `long_name`, and `span`
+    where each value covers whole months. An archive of several files is joined, which loads it.
+    """
+    return joined(read_parts(file, notices), file.name)
+
+
+def read_parts(file: InputFile, notices: Notices, *, quantity: str | None = None) -> list[xr.DataArray]:
+    """One array for a file, or one for each file of an archive. `quantity` settles which variable, if it can."""
+    members = unpacked(file)
+    parts = []
+    for member in members:
+        if len(members) > 1 and re.search(r"(readme|licen[cs]e)[^/]*$|\.(md|pdf|png|idx|index)$", member.name.lower()):
+            notices.add("file_skipped", f"{member.name} is not data, and is left out.", "info")
+        else:
+            parts.append(choose(variables(member, notices), member, notices, quantity=quantity))
+    if not parts:
+        raise InputError(f"{file.name} holds no data files.")
+    return parts
+
+
+def variables(file: InputFile, notices: Notices) -> dict[str, Choice]:
+    """Every variable of one unpacked file, by name. Call an entry to read it."""
+    found = file_format(file).read(file, notices)
+    if not found:
+        raise InputError(f"{file.name} holds no variable with values.")
+    return {name: partial(_finished, make, file, notices) for name, make in found.items()}
+
+
+def file_format(file: InputFile) -> Format:
+    start = head(file)
+    text = preview(start)
+    if not start or (text is not None and len(start) < 4096 and not text.strip("\x00 \t\n")):
+        raise InputError(f"{file.name} is empty.")
+    for pattern, problem in _NOT_DATA.items():
+        if text and re.match(pattern, text, re.IGNORECASE | re.DOTALL):
+            raise InputError(f"{file.name} {problem}.")
+    for candidate in FORMATS:
+        if candidate.matches(start, file):
+            return candidate
+    raise InputError(f"{file.name} is not in a format that Tercile reads: {', '.join(f.name for f in FORMATS)}.")
+
+
+def choose(found: dict[str, Choice], file: InputFile, notices: Notices, *, quantity: str | None = None) -> xr.DataArray:
+    """The variable that the options name, or the only one, or the only one whose name fits `quantity`."""
+    wanted, names = file.options.variable, list(found)
+    if wanted is not None:
+        matches = [name for name in names if name == wanted] or [n for n in names if plain(n) == plain(wanted)]
+        if not matches:
+            raise InputError(f"{file.name} has no variable {wanted!r}. It has: {quality.listed(names, 30)}.")
+        return found[matches[0]]()
+    if len(names) == 1:
+        return found[names[0]]()
+    fitting = [name for name in names if quantity in ("rainfall", "temperature") and quantity_named(name) == quantity]
+    if len(fitting) != 1:
+        raise InputError(
+            f"{file.name} holds several variables: {quality.listed(names, 30)}. Choose one with --variable."
+        )
+    notices.add("variable_chosen", f"{file.name}: of its variables, {fitting[0]} is used, to match the models.", "info")
+    return found[fitting[0]]()
+
+
+def joined(parts: list[xr.DataArray], name: str) -> xr.DataArray:
+    """Several files' arrays as one. Later ones win where they overlap."""
+    if len(parts) == 1:
+        return parts[0]
+    if len({(part.dims, part.attrs["units"], part.attrs.get("span")) for part in parts}) > 1:
+        raise InputError(f"The files in {name} differ in their axes, units or periods. Read them one at a time.")
+    sizes = [len({label for part in parts for label in part[dim].values.tolist()}) for dim in parts[0].dims]
+    check_size(sizes, name)
+    return reduce(lambda whole, part: part.combine_first(whole), parts).assign_attrs(parts[-1].attrs)
+
+
+def _finished(make: Callable[[], Field], file: InputFile, notices: Notices) -> xr.DataArray:
+    array = finish(make(), file, notices)
+    if array.dims == ("time", "station"):
+        quality.check_stations(array, file.name, notices)
+    return array

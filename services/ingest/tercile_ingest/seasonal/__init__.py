@@ -1,0 +1,1 @@
+"""Preparing a seasonal run: seasons, common years, places and indices."""

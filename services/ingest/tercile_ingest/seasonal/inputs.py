@@ -1,0 +1,176 @@
+"""What a seasonal run reads. Nothing is opened until it is needed, so a run that was prepared before opens no file."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from tercile_ingest.boundaries import read_boundaries
+from tercile_ingest.names import match_names
+from tercile_ingest.quality import listed
+from tercile_ingest.regions import make_regions
+from tercile_ingest.regrid import Grid
+from tercile_ingest.seasonal.indices import IndexPlaces
+from tercile_ingest.seasonal.places import Box, GridPlaces, NamedPlaces, Places, around, common_grid
+from tercile_ingest.seasonal.regional import RegionPlaces
+from tercile_ingest.seasonal.sources import Source, as_models, as_source, observed_column, open_files
+from tercile_ingest.tables.positions import read_positions
+from tercile_shared.errors import InputError
+from tercile_shared.job import Job
+from tercile_shared.notices import Notices
+from tercile_shared.specs.seasonal_inputs import SeasonalInputs
+
+
+@dataclass
+class Inputs:
+    job: Job[SeasonalInputs]
+    notices: Notices = field(default_factory=Notices)
+
+    @property
+    def spec(self) -> SeasonalInputs:
+        return self.job.spec
+
+    @cached_property
+    def observed(self) -> Source:
+        files = self.job.files(self.spec.observations)
+        theirs = {file.sha256 for references in self.spec.models.values() for file in self.job.files(*references)}
+        shared, name = any(file.sha256 in theirs for file in files), files[-1].name
+        arrays = [
+            self._measuring(observed_column(array, name, self.notices, shared=shared), name)
+            for array in open_files(files, self.notices, self._model_quantity)
+        ]
+        return as_source(name, arrays, files[-1].options.max_missing_days)
+
+    @cached_property
+    def models(self) -> list[Source]:
+        space = self.observed.stacks[0].space
+        return as_models(self._model_arrays, self.spec.members, None if isinstance(space, Grid) else space)
+
+    @cached_property
+    def predictors(self) -> list[Source]:
+        arrays = {
+            name: open_files(self.job.files(*references), self.notices, "temperature")
+            for name, references in self.spec.predictors.items()
+        }
+        return as_models(arrays, self.spec.members, None)
+
+    @cached_property
+    def sst(self) -> Source | None:
+        if self.spec.sst is None:
+            return None
+        files = self.job.files(self.spec.sst)
+        arrays = open_files(files, self.notices, "temperature")
+        return as_source(
+            files[-1].name, [observed_column(a, files[-1].name, self.notices, shared=False) for a in arrays]
+        )
+
+    @property
+    def quantity(self) -> str:
+        """Anomalies of rainfall may be negative and have no percent departure, so they do not count as rainfall."""
+        quantity = self.observed.quantity
+        return "other" if quantity == "rainfall" and self.observed.first.attrs.get("anomaly") else quantity
+
+    @property
+    def variable(self) -> str:
+        name = str(self.observed.first.attrs["long_name"])
+        return self.observed.quantity if self.quantity == "rainfall" or name == "value" else name
+
+    @cached_property
+    def observed_places(self) -> Places:
+        """Where the observations are read: their own places if these are then averaged into regions."""
+        stack = self.observed.stacks[-1]
+        if isinstance(stack.space, Grid):
+            if self.spec.places != "stations":
+                return GridPlaces(stack.space)
+            if self.spec.stations is None:
+                raise InputError(f"{stack.name} is a grid. To forecast for stations, list them with --stations.")
+            return NamedPlaces(*self._positions)
+        if self.spec.places == "grid":
+            raise InputError(f"{stack.name} holds stations, so there is no grid to forecast for. Leave out --places.")
+        return self._stations(stack.space, stack.first)
+
+    @cached_property
+    def places(self) -> Places:
+        spec = self.spec
+        if spec.regions is None or spec.places in ("grid", "stations"):
+            return self.observed_places
+        boundaries = read_boundaries(self.job.files(spec.regions)[-1], self.notices)
+        regions = make_regions(boundaries, self.notices, spec.region_field, spec.zone_field, spec.zones, spec.country)
+        return RegionPlaces(regions, self.observed_places)
+
+    @cached_property
+    def field(self) -> GridPlaces | None:
+        box = self.spec.field_box or (self.places.box and around(self.places.box))
+        return _common(self.models, box, "field_", required=self.spec.field_box is not None) if box else None
+
+    @cached_property
+    def predictor_field(self) -> GridPlaces | None:
+        return _common(self.predictors, self.spec.predictor_box, "predictor_", required=True)
+
+    @cached_property
+    def indices(self) -> IndexPlaces | None:
+        spec, polygons = self.spec, {}
+        if spec.index_regions is not None:
+            regions = make_regions(read_boundaries(self.job.files(spec.index_regions)[-1], self.notices), self.notices)
+            polygons = {region.name: region.polygon for region in regions if region.kind == "province"}
+        if spec.indices or spec.index_boxes or polygons:
+            return IndexPlaces(list(spec.indices), spec.index_boxes, polygons)
+        if self.sst is None:
+            return None
+        space = self.sst.stacks[0].space
+        if isinstance(space, Grid):
+            self.notices.add("index_chosen", "No index was named, so nino34 is used (--index).", "info")
+        return IndexPlaces(["nino34"] if isinstance(space, Grid) else space, {}, {})
+
+    @cached_property
+    def _model_arrays(self) -> dict[str, list[xr.DataArray]]:
+        return {name: open_files(self.job.files(*refs), self.notices) for name, refs in self.spec.models.items()}
+
+    @property
+    def _model_quantity(self) -> str | None:
+        quantities = {array.attrs["quantity"] for arrays in self._model_arrays.values() for array in arrays} - {"other"}
+        return quantities.pop() if len(quantities) == 1 else None
+
+    def _measuring(self, array: xr.DataArray, name: str) -> xr.DataArray:
+        ours, theirs = array.attrs["quantity"], self._model_quantity
+        if theirs is None or ours == theirs:
+            return array
+        if ours == "other" and array.attrs["units"] == "unknown":
+            self.notices.add("quantity_assumed", f"{name} does not name its variable: like the models, it is {theirs}.")
+            if theirs == "temperature" or float(array.min()) >= 0:
+                return array.assign_attrs(quantity=theirs)
+        elif ours != "other":
+            self.notices.add("other_variable", f"{name} holds {ours}, but the models hold {theirs}.")
+        return array
+
+    @cached_property
+    def _positions(self) -> tuple[list[str], np.ndarray, np.ndarray]:
+        assert self.spec.stations is not None
+        return read_positions(self.job.files(self.spec.stations)[-1], self.notices, self.observed.stacks[-1].space)
+
+    def _stations(self, names: list[str], array: xr.DataArray) -> NamedPlaces:
+        lat, lon = (array[a].values if a in array.coords else np.full(len(names), np.nan) for a in ("lat", "lon"))
+        if self.spec.stations is not None:
+            known, their_lat, their_lon = self._positions
+            found = match_names(names, known)
+            if (found < 0).all():
+                raise InputError(f"The table of positions has none of the observed stations ({listed(names)}).")
+            lat, lon = np.where(found >= 0, their_lat[found], lat), np.where(found >= 0, their_lon[found], lon)
+        lacking = [name for name, at in zip(names, lat + lon, strict=True) if np.isnan(at)]
+        if 0 < len(lacking) < len(names):
+            self.notices.add("no_position", f"No position is given for {listed(lacking)} (--stations).")
+        return NamedPlaces(names, lat, lon)
+
+
+def _common(sources: list[Source], box: Box | None, prefix: str, *, required: bool) -> GridPlaces | None:
+    spaces = [stack.space for source in sources for stack in source.stacks]
+    grids = [space for space in spaces if isinstance(space, Grid)]
+    if not grids or len(grids) < len(spaces):
+        return None
+    places = common_grid(grids, box, prefix)
+    if places is None and required:
+        raise InputError(
+            f"{listed([s.name for s in sources])} have no grid cells in common within --{prefix[:-1]}-box."
+        )
+    return places

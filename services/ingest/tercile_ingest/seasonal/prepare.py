@@ -1,0 +1,290 @@
+"""One period's observations and models, on common years and places."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tercile_ingest.dates import first_days, month_number
+from tercile_ingest.lazy import Array
+from tercile_ingest.quality import listed
+from tercile_ingest.regrid import Grid
+from tercile_ingest.seasonal.gather import Yearly, gather, member_mean, padded, rainfall_factor
+from tercile_ingest.seasonal.inputs import Inputs
+from tercile_ingest.seasonal.places import NamedPlaces, Places
+from tercile_ingest.seasonal.plan import holdings
+from tercile_ingest.seasonal.predictors import Predictors
+from tercile_ingest.seasonal.regional import RegionPlaces
+from tercile_ingest.seasonal.seasons import Period
+from tercile_ingest.seasonal.sources import Source
+from tercile_ingest.units import UNKNOWN
+from tercile_shared.errors import InputError
+from tercile_shared.months import ABBREVIATIONS
+from tercile_shared.notices import Notices
+
+LEAST_YEARS = 10
+# No model is this far off over a whole area: beyond it, a label is wrong.
+_MOST_RAIN_RATIO, _MOST_DEGREES = 4.0, 15.0
+_MOST_DEVIATIONS = 8.0
+
+
+@dataclass(frozen=True)
+class _Model:
+    source: Source
+    local: Yearly
+    field: Yearly | None
+    units_match: bool = False
+
+
+def prepare(inputs: Inputs, period: Period, year: int | None, notices: Notices, *, keep_members: bool) -> xr.Dataset:
+    """`year` is the year to forecast, or None for the latest that any model has."""
+    places = inputs.places
+    observed = _observed(inputs, period, notices)
+    models = _models(inputs, period, notices)
+    year = year or max(int(model.local.years[-1]) for model in models if model.local.years.size)
+    models = _with_forecast(models, period, year, notices)
+    predictors = Predictors(inputs, period, year, notices)
+    others = {model.source.name: model.local.years for model in models} | predictors.years
+    years = _common_years(inputs.observed.name, observed.years, others, period, year)
+    _check_overlap(observed.at(years)[:, 0], models, years, year, places, notices)
+    models = [_in_units_of(observed, model, period, years, notices) for model in models]
+    for model in models:
+        _check_forecast(model, observed, year, notices)
+
+    units = {"units": observed.units}
+    variables = {"observed": (("year", *places.dims), places.unflatten(observed.at(years)[:, 0]), units)}
+    variables |= _model_variables(models, years, inputs, units, keep_members=keep_members)
+    coords = places.coords | {
+        "year": ("year", years, {"long_name": "Year of the target's first month"}),
+        "model": [model.source.name for model in models],
+        "model_units_match": ("model", [model.units_match for model in models]),
+        "member_count": ("model", [np.isfinite(m.local.at(years)).any(2).sum(1).max() for m in models]),
+    }
+    if "field" in variables and inputs.field:
+        coords |= inputs.field.coords
+    dataset = xr.Dataset(variables, coords, _attributes(inputs, period, year, observed.units))
+    for name, long_name in _LONG_NAMES.items():
+        if name in dataset:
+            dataset[name].attrs = dataset[name].attrs | {"long_name": long_name}
+    return dataset.merge(predictors.dataset(years), combine_attrs="override")
+
+
+_LONG_NAMES = {
+    "observed": "Observed value",
+    "model_mean": "Ensemble mean",
+    "model_variance": "Ensemble variance",
+    "members": "Ensemble members",
+    "field": "Ensemble mean over the wider domain",
+}
+
+
+def _observed(inputs: Inputs, period: Period, notices: Notices) -> Yearly:
+    source, own = inputs.observed, inputs.observed_places
+    _require_period(source, period)
+    observed = gather(source, period, {"own": own}, notices)["own"]
+    if own is not inputs.places and observed.years.size:
+        assert isinstance(inputs.places, RegionPlaces)
+        values = inputs.places.average(observed.values[:, 0], own, inputs.quantity, notices)
+        held = np.isfinite(values).any(1)
+        observed = Yearly(observed.years[held], values[held, None], observed.units)
+    if not observed.years.size:
+        raise InputError(f"{source.name} has no complete {period.season.name} at any of the places to forecast for.")
+    return observed
+
+
+def _require_period(source: Source, period: Period) -> None:
+    if not any(stack.years(period).size for stack in source.stacks):
+        raise InputError(f"{source.name} has no {_words(period, source)}. It has {holdings(source)}.")
+
+
+def _words(period: Period, source: Source) -> str:
+    start = f" from a {ABBREVIATIONS[period.start - 1]} start (lead {period.lead})"
+    return period.season.name + (start if source.stacks[0].is_forecast else "")
+
+
+def _models(inputs: Inputs, period: Period, notices: Notices) -> list[_Model]:
+    if not any(stack.years(period).size for model in inputs.models for stack in model.stacks):
+        _require_period(inputs.models[0], period)
+    targets = {"local": inputs.places} | ({"field": inputs.field} if inputs.field else {})
+    models = []
+    for source in inputs.models:
+        _require_cover(source, inputs.places)
+        found = gather(source, period, targets, notices, means=("field",))
+        models.append(_Model(source, found["local"], found.get("field")))
+    if not any(model.local.years.size for model in models):
+        raise InputError(f"No model has any values for {period.season.name} at the places of the observations.")
+    return models
+
+
+def _require_cover(source: Source, places: Places) -> None:
+    for space in (stack.space for stack in source.stacks):
+        if places.weights(space).cells.size:
+            continue
+        if not isinstance(space, Grid):
+            raise InputError(
+                f"{source.name} has values for {listed(space)}, but none of these is a place to forecast for. "
+                "Give the model as a grid, or use the observations' names."
+            )
+        if places.box is None:
+            raise InputError(
+                "The stations have no positions, so gridded models cannot be brought to them. Give a table of "
+                "name, latitude and longitude with --stations, or --regions with the same names."
+            )
+        covers = _box_text((space.lon[0], space.lat[0], space.lon[-1], space.lat[-1]))
+        raise InputError(
+            f"The domain of {source.name} ({covers}) does not overlap the observations ({_box_text(places.box)}). "
+            "Get the model for an area that covers them."
+        )
+
+
+def _box_text(box: tuple[float, float, float, float]) -> str:
+    return "longitude {0:g} to {2:g}, latitude {1:g} to {3:g}".format(*np.round(box, 2))
+
+
+def _with_forecast(models: list[_Model], period: Period, year: int, notices: Notices) -> list[_Model]:
+    label = period.season.label(year)
+    kept = [model for model in models if year in model.local.years]
+    if not kept:
+        years = np.concatenate([model.local.years for model in models])
+        raise InputError(f"No model has a forecast for {label}. They cover {_years_text(years)}; see --year.")
+    for name in (model.source.name for model in models if year not in model.local.years):
+        notices.add("model_left_out", f"{name} has no forecast for {label}, so it is left out of the whole run.")
+    return kept
+
+
+def _common_years(name: str, observed: Array, others: dict[str, Array], period: Period, year: int) -> Array:
+    common = observed
+    for years in others.values():
+        common = np.intersect1d(common, years)
+    if (count := np.count_nonzero(common != year)) < LEAST_YEARS:
+        ranges = "; ".join(f"{key} has {_years_text(years)}" for key, years in ({name: observed} | others).items())
+        found = f"only {count} years in common" if count else "no years in common"
+        raise InputError(
+            f"The observations and the models have {found} for {period.season.name}, and {LEAST_YEARS} common years "
+            f"are needed to train on: {ranges}. Give hindcasts and observations that overlap."
+        )
+    return np.union1d(common, [year])
+
+
+def _years_text(years: Array) -> str:
+    runs = np.split(np.unique(years), np.flatnonzero(np.diff(np.unique(years)) > 1) + 1)
+    return listed([f"{run[0]}-{run[-1]}" if run.size > 1 else f"{run[0]}" for run in runs if run.size]) or "none"
+
+
+def _check_overlap(
+    observed: Array, models: list[_Model], years: Array, year: int, places: Places, notices: Notices
+) -> None:
+    counts = np.isfinite(observed[years != year]).sum(0)
+    seen = counts > 0
+    for model in models:
+        lacking = seen & ~np.isfinite(model.local.values).any((0, 1))
+        if lacking.sum() == seen.sum():
+            raise InputError(f"{model.source.name} has no values where the observations have: the domains miss.")
+        if lacking.any():
+            where = _places_text(lacking, places)
+            notices.add("outside_domain", f"{where} outside the domain of {model.source.name}, or masked in it.")
+    if counts.max() < LEAST_YEARS:
+        raise InputError(f"No place has {LEAST_YEARS} years of observations in common with the models.")
+    if (short := seen & (counts < LEAST_YEARS)).any():
+        where = _places_text(short, places)
+        notices.add("too_few_years", f"{where} left without a forecast, having under {LEAST_YEARS} training years.")
+    if isinstance(places, NamedPlaces) and not seen.all():
+        where = _places_text(~seen, places)
+        notices.add("no_observations", f"{where} left without a forecast, having no observations in the models' years.")
+
+
+def _places_text(chosen: Array, places: Places) -> str:
+    verb = "is" if chosen.sum() == 1 else "are"
+    if isinstance(places, NamedPlaces):
+        return f"{listed([places.names[position] for position in np.flatnonzero(chosen)])} {verb}"
+    return f"{chosen.sum()} of the observed grid cells {verb}"
+
+
+def _in_units_of(observed: Yearly, model: _Model, period: Period, years: Array, notices: Notices) -> _Model:
+    """Convert by the labels, unless the result shows that one of them is wrong."""
+    name, units = model.source.name, model.local.units
+    factor = rainfall_factor(units, observed.units, period, model.local.years)
+    if factor is None or UNKNOWN in (units, observed.units):
+        return model
+    local = replace(model.local, values=model.local.values * factor[:, None, None], units=observed.units)
+    theirs, ours = _typical(member_mean(local.at(years)), observed.at(years)[:, 0])
+    if model.source.first.attrs.get("anomaly") or ours < 0:
+        agree = True
+    elif model.source.quantity == "rainfall":
+        agree = theirs <= _MOST_RAIN_RATIO * ours and ours <= _MOST_RAIN_RATIO * theirs
+    else:
+        agree = units != "degC" or abs(theirs - ours) <= _MOST_DEGREES
+    if not agree:
+        notices.add(
+            "suspect_units",
+            f"{name} and the observations differ too much in size for both their labels ({units}, {observed.units}) "
+            f"to be right, so it is not converted. Correct them with --units or --read '{name}:units=...'.",
+        )
+        return model
+    return replace(model, local=local, units_match=True)
+
+
+def _typical(first: Array, second: Array) -> tuple[float, float]:
+    """The median over years of each one's area mean, on the places where both have values."""
+    both = np.isfinite(first) & np.isfinite(second)
+    years = both.any(1)
+    if not years.any():
+        return np.nan, np.nan
+    one, other = (np.where(both, values, 0).sum(1)[years] / both.sum(1)[years] for values in (first, second))
+    return float(np.median(one)), float(np.median(other))
+
+
+def _check_forecast(model: _Model, observed: Yearly, year: int, notices: Notices) -> None:
+    name, years, means = model.source.name, model.local.years, member_mean(model.local.values)
+    if np.array_equal(means[np.isin(years, observed.years)], observed.values[np.isin(observed.years, years), 0], True):
+        notices.add("model_is_observed", f"{name} is identical to the observations, so its skill is not real.")
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        past = means[years != year]
+        deviations = np.nanmedian(np.abs(means[years == year][0] - np.nanmean(past, 0)) / np.nanstd(past, 0))
+        shrunk = model.source.quantity == "rainfall" and 0 < 10 * np.nanmean(means[years == year]) < np.nanmean(past)
+    if deviations > _MOST_DEVIATIONS or shrunk:
+        notices.add(
+            "forecast_unlike_hindcasts",
+            f"The {year} forecast of {name} lies far outside its own hindcasts. Check that its files have the same "
+            "variable, units and model version.",
+        )
+
+
+def _model_variables(
+    models: list[_Model], years: Array, inputs: Inputs, units: dict[str, str], *, keep_members: bool
+) -> dict[str, Any]:
+    places, dims = inputs.places, ("model", "year", *inputs.places.dims)
+    means = np.array([member_mean(model.local.at(years)) for model in models])
+    variables: dict[str, Any] = {"model_mean": (dims, places.unflatten(means), units)}
+    if (most := max(model.local.values.shape[1] for model in models)) > 1:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            variances = np.array([np.nanvar(model.local.at(years), axis=1, ddof=1) for model in models])
+        variables["model_variance"] = (dims, places.unflatten(variances), {"units": f"({units['units']})^2"})
+        if keep_members:
+            members = np.array([padded(model.local.at(years), most).swapaxes(0, 1) for model in models])
+            variables["members"] = (("model", "member", *dims[1:]), places.unflatten(members), units)
+    if inputs.field:
+        fields = np.array([model.field.at(years)[:, 0] for model in models if model.field])
+        variables["field"] = (("model", "year", *inputs.field.dims), inputs.field.unflatten(fields), {"units": "1"})
+        variables["field"][2]["comment"] = "In each model's own units."
+    return variables
+
+
+def _attributes(inputs: Inputs, period: Period, year: int, units: str) -> dict[str, Any]:
+    season = period.season
+    start = first_days(month_number(year, season.first) - period.lead)
+    return {
+        "forecast_year": year,
+        "start_month": period.start,
+        "start_date": str(start.astype("datetime64[D]")),
+        "target": season.name,
+        "target_first_month": season.first,
+        "target_span": season.span,
+        "lead": period.lead,
+        "period_label": season.label(year),
+        "variable": inputs.variable,
+        "quantity": inputs.quantity,
+        "units": units,
+    }

@@ -1,0 +1,115 @@
+"""Regions as places: area-weighted overlap from grids, and averaged anomalies from stations."""
+
+import numpy as np
+import shapely
+from scipy import sparse
+
+from tercile_ingest import regrid
+from tercile_ingest.lazy import Array
+from tercile_ingest.names import match_names
+from tercile_ingest.quality import listed
+from tercile_ingest.regions import Region
+from tercile_ingest.regrid import Grid, Matrix, Weights
+from tercile_ingest.seasonal.places import Box, NamedPlaces, Places
+from tercile_shared.errors import InputError
+from tercile_shared.notices import Notices
+
+_KM2_IN_SQUARE_DEGREE = 111.195**2
+# Boundaries are often too coarse for a station on the coast or on a small island.
+_NEAR_DEGREES = 0.15
+_LEAST_YEARS = 10
+
+
+class RegionPlaces(NamedPlaces):
+    """Provinces first, then the zones and the country that group them."""
+
+    def __init__(self, regions: list[Region], observed: Places) -> None:
+        self.regions, self.observed = regions, observed
+        self.provinces = [region for region in regions if region.kind == "province"]
+        self.polygons = [province.polygon for province in self.provinces]
+        order = {province.name: column for column, province in enumerate(self.provinces)}
+        pairs = np.array([(row, order[name]) for row, region in enumerate(regions) for name in region.provinces])
+        self.grouping = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)))
+        self.areas = np.array([regrid.polygon_area(polygon) for polygon in self.polygons])
+        lon, lat = shapely.get_coordinates(shapely.point_on_surface([region.polygon for region in regions])).T
+        super().__init__([region.name for region in regions], lat, lon, "region")
+        km2 = self.grouping @ self.areas * _KM2_IN_SQUARE_DEGREE
+        self.coords["area"] = ("region", km2, {"long_name": "Area", "units": "km2"})
+        self.coords["region_kind"] = ("region", np.array([region.kind for region in regions]))
+
+    @property
+    def box(self) -> Box:
+        west, south, east, north = shapely.total_bounds(self.polygons)
+        return west, south, east, north
+
+    def average(self, values: Array, source: Places, quantity: str, notices: Notices) -> Array:
+        """From observations by (year, place) to (year, region).
+
+        A region's value is its places' mean climatology plus the mean anomaly of those that reported, so one that
+        drops out does not shift it. Places with few years have no sound climatology, and are left out.
+        """
+        counts = np.isfinite(values).sum(0)
+        climatology = np.where(counts >= min(_LEAST_YEARS, counts.max()), np.nansum(values, 0), np.nan)
+        climatology /= np.maximum(counts, 1)
+        if isinstance(source, NamedPlaces):
+            weights = Weights.of(self._from_stations(source, notices))
+            if short := [
+                name for name, n, mean in zip(source.names, counts, climatology, strict=True) if n and np.isnan(mean)
+            ]:
+                notices.add("short_record", f"{listed(short)}: under {_LEAST_YEARS} years, so not in regional means.")
+        else:
+            weights = self.weights(source.grid)  # type: ignore[attr-defined]
+        if not weights.cells.size:
+            raise InputError("The regions and the observations do not overlap. Check both files' area and coordinates.")
+        means = weights(climatology) + weights(values - climatology)
+        return np.maximum(means, 0) if quantity == "rainfall" else means
+
+    def _from_grid(self, source: Grid) -> Matrix:
+        overlap = self.grouping @ regrid.to_polygons(source, self.polygons)
+        return regrid.where_covered(overlap, self.grouping @ self.areas)
+
+    def _by_name(self, names: list[str]) -> Matrix:
+        """A model given by station averages like the observations; one given by region is taken as it is."""
+        if isinstance(self.observed, NamedPlaces) and self.observed.box is not None:
+            return self._from_stations(self.observed, Notices()) @ self.observed._by_name(names)
+        return self._from_region_names(names)
+
+    def _from_stations(self, stations: NamedPlaces, notices: Notices) -> Matrix:
+        if stations.box is None:
+            matrix = self._from_region_names(stations.names)
+            if not matrix.nnz:
+                raise InputError(
+                    f"The stations ({listed(stations.names, 4)}) have no positions, and are not named after regions "
+                    f"({listed(self.names, 4)}). Give their latitudes and longitudes with --stations."
+                )
+            used = matrix.sum(axis=0) > 0
+        else:
+            holder = self._holders(stations, notices)
+            used = holder >= 0
+            pairs = (holder[used], np.flatnonzero(used))
+            matrix = self.grouping @ sparse.csr_array((np.ones(used.sum()), pairs), (len(self.provinces), used.size))
+        if outside := [name for name, kept in zip(stations.names, used, strict=True) if not kept]:
+            notices.add("outside_domain", f"These stations are in no region, and are left out: {listed(outside)}.")
+        return matrix
+
+    def _from_region_names(self, names: list[str]) -> Matrix:
+        """Series that are named after provinces stand for their area. A zone's or the country's own series comes first."""
+        own = super()._by_name(names)
+        provinces = sparse.diags_array(self.areas) @ own[: len(self.provinces)]
+        grouped = sparse.diags_array((match_names(self.names, names) < 0).astype(float)) @ self.grouping @ provinces
+        return sparse.csr_array(own + grouped)
+
+    def _holders(self, stations: NamedPlaces, notices: Notices) -> Array:
+        """The province that holds each station, or -1."""
+        middle = (self.box[0] + self.box[2]) / 2
+        known = np.flatnonzero(np.isfinite(stations.lat + stations.lon))
+        points = shapely.points((stations.lon[known] - middle + 180) % 360 + middle - 180, stations.lat[known])
+        (found, province), distance = shapely.STRtree(self.polygons).query_nearest(
+            points, max_distance=_NEAR_DEGREES, return_distance=True, all_matches=False
+        )
+        holder = np.full(len(stations.names), -1)
+        holder[known[found]] = province
+        near = [f"{stations.names[s]} ({self.provinces[holder[s]].name})" for s in known[found[distance > 0]]]
+        if near:
+            notices.add("near_boundary", f"Just outside every region, and put in the nearest: {listed(near)}.", "info")
+        return holder

@@ -1,0 +1,163 @@
+"""A run's files, opened and sorted into observations and named models."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from tercile_ingest.dates import first_days, months_of
+from tercile_ingest.quality import listed
+from tercile_ingest.readers import read_parts
+from tercile_ingest.seasonal.seasons import Stack, stacked
+from tercile_shared.errors import InputError
+from tercile_shared.job import InputFile
+from tercile_shared.months import plain
+from tercile_shared.notices import Notices
+
+_OBSERVED = re.compile(r"obs($|[\W_]|erv)")
+
+
+@dataclass(frozen=True)
+class Source:
+    """The observations, or one model."""
+
+    name: str
+    stacks: list[Stack]
+
+    @property
+    def first(self) -> xr.DataArray:
+        return self.stacks[0].first
+
+    @property
+    def quantity(self) -> str:
+        return next((q for stack in self.stacks if (q := stack.first.attrs["quantity"]) != "other"), "other")
+
+
+def open_files(files: Sequence[InputFile], notices: Notices, quantity: str | None = None) -> list[xr.DataArray]:
+    """Arrays of (start, lead, [member,] place) or (time, [member,] place); place is (lat, lon) or station."""
+    return [_tidy(part, file.name) for file in files for part in read_parts(file, notices, quantity=quantity)]
+
+
+def as_source(name: str, arrays: list[xr.DataArray], max_missing_days: int | None = None) -> Source:
+    if len({bool(array.attrs.get("anomaly")) for array in arrays}) > 1:
+        raise InputError(f"{name}: some files hold anomalies and others full values. Give one kind only.")
+    if len({array.attrs["quantity"] for array in arrays} - {"other"}) > 1:
+        raise InputError(f"{name}: some files hold rainfall and others temperature. Give one variable only.")
+    return Source(name, stacked(name, _on_common_stations(arrays), max_missing_days))
+
+
+def observed_column(array: xr.DataArray, name: str, notices: Notices, *, shared: bool) -> xr.DataArray:
+    """Observations, which may be one column of a table that is `shared` with the models."""
+    columns = [str(column) for column in array["station"].values] if _is_table(array) else []
+    marked = [column for column in columns if _OBSERVED.match(plain(column))]
+    if len(columns) > 1 and len(marked) == 1:
+        array = array.sel(station=marked)
+    elif len(columns) > 1 and shared and array.attrs.get("headerless"):
+        notices.add(
+            "column_assumed",
+            f"{name} has no headings: the column after the year is taken as observed, and the rest as models. "
+            "Name them with --columns year,obs,A,B...",
+        )
+        array = array.isel(station=[0])
+    elif shared and columns:
+        raise InputError(f"{name} is given as observations and as a model. Head its observed column 'obs'.")
+    if "start" in array.dims and not marked:
+        raise InputError(f"{name} holds forecasts, with starts and leads, but is given as observations.")
+    array = _by_valid_time(array) if "start" in array.dims else array
+    return array.mean("member", keep_attrs=True) if "member" in array.dims else array
+
+
+def as_models(
+    arrays: Mapping[str, list[xr.DataArray]], members: Mapping[str, list[str]], places: list[str] | None
+) -> list[Source]:
+    """One source for each model, range of members and column of an index table.
+
+    `places` are the observations' own columns. If there is just one, a table's other columns are models.
+    """
+    models = [
+        as_source(label, parts)
+        for name, files in arrays.items()
+        for column, picked in _columns(name, files, places).items()
+        for label, parts in _ranges(column, picked, members.get(name, [])).items()
+    ]
+    names = [model.name for model in models]
+    if len(set(names)) < len(names):
+        raise InputError(f"Two models end up with the same name, among {listed(names)}. Rename one.")
+    return models
+
+
+def _columns(name: str, arrays: list[xr.DataArray], places: list[str] | None) -> dict[str, list[xr.DataArray]]:
+    if places is None or len(places) > 1 or not all(map(_is_table, arrays)):
+        return {name: arrays}
+    columns = list(dict.fromkeys(str(column) for array in arrays for column in array["station"].values))
+    if places[0] in columns and not (_OBSERVED.match(plain(places[0])) or arrays[0].attrs.get("headerless")):
+        return {name: arrays}
+    if max(array.sizes["station"] for array in arrays) == 1:
+        return {name: [array.assign_coords(station=places) for array in arrays]}
+    if arrays[0].attrs.get("headerless") and len({array.sizes["station"] for array in arrays}) > 1:
+        raise InputError(f"The tables of {name} have no headings and different numbers of columns. Add headings.")
+    columns = [column for column in columns if column != places[0] and not _OBSERVED.match(plain(column))]
+    return {
+        (name if len(columns) == 1 else f"{name} {column}"): [
+            array.sel(station=[column]).assign_coords(station=places) for array in arrays if column in array["station"]
+        ]
+        for column in columns
+    }
+
+
+def _ranges(name: str, arrays: list[xr.DataArray], ranges: list[str]) -> dict[str, list[xr.DataArray]]:
+    chosen = {}
+    for text in ranges:
+        low, high = map(int, text.split("-"))
+        have = {int(member) for array in arrays if "member" in array.dims for member in array["member"].values}
+        if low > high or not {low, high} <= have:
+            has = f"members {min(have)} to {max(have)}" if have else "no members"
+            raise InputError(f"--members {text} does not fit {name}, which has {has}.")
+        parts = [array.sel(member=slice(low, high)) for array in arrays if "member" in array.dims]
+        if len(parts) < len(arrays):
+            raise InputError(f"--members {text} cannot apply to {name}: one of its files has no members.")
+        chosen[name if len(ranges) == 1 else f"{name} {text}"] = [part for part in parts if part.size]
+    return chosen or {name: arrays}
+
+
+def _is_table(array: xr.DataArray) -> bool:
+    return "station" in array.dims and "lat" not in array.coords
+
+
+def _tidy(array: xr.DataArray, name: str) -> xr.DataArray:
+    for dim in {"level", "component", "category"}.intersection(map(str, array.dims)):
+        if array.sizes[dim] > 1:
+            raise InputError(f"{name} has a {dim} axis, but a seasonal run takes one value for each place and time.")
+        array = array.isel({dim: 0}, drop=True)
+    if array.dims[:1] not in (("start",), ("time",)):
+        raise InputError(f"{name} has no dates, so it is neither observations nor forecasts.")
+    if "lead" in array.dims and array["lead"].attrs["units"] != "months":
+        raise InputError(f"{name} has leads in {array['lead'].attrs['units']}. A seasonal run needs monthly means.")
+    if ("lat" in array.dims) != ("lon" in array.dims):
+        raise InputError(f"{name} has only one of latitude and longitude.")
+    if "region" in array.dims:
+        return array.rename(region="station")
+    return array if {"station", "lat"} & set(array.dims) else array.expand_dims(station=[str(array.name)], axis=-1)
+
+
+def _on_common_stations(arrays: list[xr.DataArray]) -> list[xr.DataArray]:
+    """Give every table all the stations, since one upload may add some or change their order."""
+    if len(arrays) == 1 or not all("station" in array.dims for array in arrays):
+        return arrays
+    names = list(dict.fromkeys(name for array in arrays for name in array["station"].values))
+    arrays = [array.reindex(station=names) for array in arrays]
+    positions = {}
+    for axis in ("lat", "lon"):
+        for at in (array[axis].values for array in arrays if axis in array.coords):
+            positions[axis] = np.where(np.isnan(at), positions.get(axis, at), at)
+    return [array.assign_coords({axis: ("station", at) for axis, at in positions.items()}) for array in arrays]
+
+
+def _by_valid_time(array: xr.DataArray) -> xr.DataArray:
+    """An index table repeats each observation beside every lead that forecasts it."""
+    valid = months_of(array["start"].values)[:, None] + array["lead"].values
+    flat = array.stack(time=("start", "lead"), create_index=False).drop_vars(["start", "lead"])
+    flat = flat.assign_coords(time=first_days(valid.ravel())).groupby("time").mean(keep_attrs=True)
+    return flat.dropna("time", how="all").transpose("time", ...)

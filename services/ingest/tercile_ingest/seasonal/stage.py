@@ -1,0 +1,72 @@
+"""Ingest's stage of a seasonal run: `work/prepared.nc` for each start and target."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from tercile_ingest.regions import as_geojson
+from tercile_ingest.seasonal.inputs import Inputs
+from tercile_ingest.seasonal.plan import Planned, plan
+from tercile_ingest.seasonal.prepare import prepare
+from tercile_ingest.seasonal.regional import RegionPlaces
+from tercile_ingest.seasonal.seasons import Period
+from tercile_shared.errors import InputError
+from tercile_shared.job import Job
+from tercile_shared.months import Season
+from tercile_shared.notices import Notices
+from tercile_shared.specs.base import BaseSpec
+from tercile_shared.specs.seasonal import SeasonalSpec
+from tercile_shared.specs.seasonal_inputs import SeasonalInputs
+
+
+def run(job: Job[SeasonalSpec]) -> None:
+    inputs, key = Inputs(job), _key(job)
+    job.progress(0.0, "Reading the files")
+    layout = job.cached(["seasonal plan", key], partial(_layout, inputs))
+    planned = [
+        Planned(Period(start, Season(first, span)), bool(required))
+        for start, first, span, required in layout["periods"].values.tolist()
+    ]
+    start_years: dict[int, int] = {}
+    for number, (period, required) in enumerate(planned):
+        job.progress(number / len(planned), f"Preparing {period.season.name}")
+        # All targets from one start month share a start date, even across the new year.
+        year = start_years[period.start] + period.years_ahead if period.start in start_years else job.spec.year
+        try:
+            prepared = job.cached(["seasonal", key, period, year], partial(_prepared, job.spec, inputs, period, year))
+        except InputError as error:
+            if required:
+                raise
+            job.notices.add("period_left_out", f"{period.name.replace('_', ' start, ')} is left out. {error}")
+            continue
+        start_years[period.start] = int(prepared.attrs["forecast_year"]) - period.years_ahead
+        part = job.part(period.name if number else "")
+        part.save("work/prepared.nc", prepared)
+        if "outlines" in layout:
+            part.save_bytes("work/regions.geojson", layout["outlines"].values.tobytes())
+
+
+def _key(job: Job[SeasonalSpec]) -> object:
+    """All that the prepared data depend on. Files count by content, not by the reference that names them."""
+    fields = set(SeasonalInputs.model_fields) - set(BaseSpec.model_fields)
+    references = job.spec.references()
+    numbered = job.spec.with_references(lambda reference: str(references.index(reference)))
+    files = [job.inputs[reference] for reference in references]
+    return [numbered.model_dump(mode="json", include=fields), files, job.spec.needs_members]
+
+
+def _layout(inputs: Inputs, notices: Notices) -> xr.Dataset:
+    planned = plan(inputs.spec, inputs.observed, inputs.models, inputs.notices)
+    rows = [(period.start, *period.season, int(required)) for period, required in planned]
+    layout = xr.Dataset({"periods": (("period", "item"), np.array(rows))})
+    if isinstance(inputs.places, RegionPlaces):
+        layout["outlines"] = ("byte", np.frombuffer(as_geojson(inputs.places.regions), np.uint8))
+    notices.extend(inputs.notices)
+    return layout
+
+
+def _prepared(spec: SeasonalSpec, inputs: Inputs, period: Period, year: int | None, notices: Notices) -> xr.Dataset:
+    prepared = prepare(inputs, period, year, notices, keep_members=spec.needs_members)
+    notices[:0] = inputs.notices
+    return prepared

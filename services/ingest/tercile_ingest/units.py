@@ -1,0 +1,67 @@
+"""What a variable measures, and its conversion to mm, mm/day or degC."""
+
+import re
+from typing import Literal, NamedTuple
+
+from tercile_shared.months import plain
+
+Quantity = Literal["rainfall", "temperature", "other"]
+UNKNOWN = "unknown"
+
+_RAIN = re.compile(
+    r"rain(?!y|.?days)|precip(?!itable)|pecip|prcp|pluie|pluv|lluvia|chuva|hujan|niederschlag|осадки|mvua"
+    r"|\b(pr|prec|pre|prate|tp|tprate|mtpr|rf|rr|rfe|ppt|pcp|apcp)\b"
+)
+_TEMPERATURE = re.compile(
+    r"temp(?!s\b|late|oral)|suhu|температур|\b(t2m|2t|tas|tasmax|tasmin|tref|tmp|tmp2m|tmpsfc|sst|tos|tmax|tmin|tmean"
+    r"|tavg|tmoy|tx|tn|t)\b"
+)
+_NO_UNITS = {"", "unitless", "none", "unknown", "n/a", "na", "-", "?"}
+_MILLIMETRES = {"mm": 1.0, "kgm-2": 1.0, "kg/m2": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
+_WORDS = [
+    (r"millimet(er|re)s?", "mm"), (r"centimet(er|re)s?", "cm"), (r"met(er|re)s?", "m"), (r"inch(es)?", "in"),
+    (r"sec(ond)?s?", "s"), (r"days?|jour|dia", "d"), (r"h(ou)?rs?", "h"), (r"months?|mois|mes|mo\b", "mon"),
+    (r"\bper\b", "/"), (r"of water( equivalent)?|[\s*^]|\.(?!\d)", ""),
+]  # fmt: skip
+_PER = {"": ("mm", 1), "season": ("mm", 1), "mon": ("mm/month", 1), "d": ("mm/day", 1)}
+_PER |= {"h": ("mm/day", 24), "s": ("mm/day", 86400)}
+_DEPTH = re.compile(r"(0?\.0?1)?(mm|kgm-2|kg/m2|cm|m|in)(?:/(season|mon|d|h|s)|(mon|d|h|s)-1)?")
+_DEGREES = re.compile(r"(?:deg(?:ree)?s?|°|o)?_?(k|c|f)(?:elvin|elsius|elcius|entigrade|ahrenheit)?(?:_scale)?")
+_TO_CELSIUS = {"k": (1.0, -273.15), "c": (1.0, 0.0), "f": (5 / 9, -160 / 9)}
+
+
+class Conversion(NamedTuple):
+    quantity: Quantity
+    units: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+def quantity_named(*names: str) -> Quantity:
+    """What the first of these names that says so measures."""
+    for name in names:
+        words = re.sub(r"[\W_]+", " ", plain(name))
+        rain, temperature = _RAIN.search(words), _TEMPERATURE.search(words)
+        if bool(rain) != bool(temperature):
+            return "rainfall" if rain else "temperature"
+    return "other"
+
+
+def conversion(label: str, named: Quantity) -> Conversion:
+    """From a units label. Metres and m/s are rainfall only if the name says so: they also measure height and wind."""
+    text = plain(label).replace("−", "-")
+    if text in _NO_UNITS or (text == "1" and named != "other"):
+        return Conversion(named, UNKNOWN)
+    if degrees := _DEGREES.fullmatch(text.replace(" ", "")):
+        return Conversion("temperature", "degC", *_TO_CELSIUS[degrees[1]])
+    for pattern, short in _WORDS:
+        text = re.sub(pattern, short, text)
+    depth = _DEPTH.fullmatch(text)
+    if depth and (named == "rainfall" or depth[2] in ("mm", "in")):
+        units, per_day = _PER[depth[3] or depth[4] or ""]
+        return Conversion("rainfall", units, float(depth[1] or 1) * _MILLIMETRES[depth[2]] * per_day)
+    return Conversion(named, label.strip())
+
+
+def is_known(label: str) -> bool:
+    return conversion(label, "rainfall").units in ("mm", "mm/day", "mm/month", "degC")

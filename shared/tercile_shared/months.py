@@ -1,0 +1,94 @@
+"""Months and seasons as people write them. Months are numbered 1 to 12."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+ABBREVIATIONS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_INITIALS = "".join(name[0] for name in ABBREVIATIONS) * 2
+
+# English, French, Spanish, Portuguese, Indonesian and Malay, German, Italian, Dutch, Swahili, Turkish, Russian, Arabic.
+_SPELLINGS = (
+    "january janvier enero janeiro januari januar gennaio ocak январь января يناير",
+    "february février febrero fevereiro februari pebruari februar febbraio feburary febuary şubat февраль فبراير",
+    "march mars marzo março maret mac märz mrz maart mrt machi mart март марта مارس",
+    "april avril abril aprile aprili nisan апрель апреля أبريل",
+    "may mai mayo maio mei maggio mayıs май мая مايو",
+    "june juin junio junho juni giugno haziran июнь июня يونيو",
+    "july juillet julio julho juli julai luglio temmuz июль июля يوليو",
+    "august août agosto agustus ags agt ogos augustus agosti ağustos август августа أغسطس",
+    "september septembre septiembre setiembre setembro settembre septemba eylül сентябрь сентября سبتمبر",
+    "october octobre octubre outubro oktober ottobre oktoba ekim октябрь октября أكتوبر",
+    "november novembre noviembre novembro nopember novemba kasım ноябрь ноября نوفمبر",
+    "december décembre diciembre dezembro desember disember dezember dicembre desemba aralık декабрь декабря ديسمبر",
+)
+
+
+class Season(NamedTuple):
+    """A run of months, which may cross the new year."""
+
+    first: int
+    span: int
+
+    @property
+    def crosses_year(self) -> bool:
+        return self.first + self.span > 13
+
+    @property
+    def months(self) -> list[int]:
+        return [(self.first + offset - 1) % 12 + 1 for offset in range(self.span)]
+
+    @property
+    def name(self) -> str:
+        if self.span == 1:
+            return ABBREVIATIONS[self.first - 1]
+        if self.span > 6:
+            return f"{ABBREVIATIONS[self.first - 1]}-{ABBREVIATIONS[self.months[-1] - 1]}"
+        return _INITIALS[self.first - 1 : self.first - 1 + self.span]
+
+    def label(self, year: int) -> str:
+        """Such as "OND 2021" or "DJF 2020/21"."""
+        return f"{self.name} {year}" + (f"/{(year + 1) % 100:02d}" if self.crosses_year else "")
+
+
+def plain(text: str) -> str:
+    """Lower case, without accents or surrounding space: the form in which typed words are compared."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return " ".join("".join(c for c in letters if not "\u0300" <= c <= "\u036f").split())
+
+
+@lru_cache(maxsize=4096)
+def named_month(text: str) -> int | None:
+    """The month that a name stands for, whole or cut to three letters or more."""
+    word = plain(text).rstrip(".")
+    found = {
+        month
+        for month, spellings in enumerate(_SPELLINGS, 1)
+        if len(word) >= 3 and any(name.startswith(word) for name in plain(spellings).split())
+    }
+    return found.pop() if len(found) == 1 else None
+
+
+def parse_month(text: str) -> int:
+    """A month from its name or number."""
+    text = text.strip()
+    month = int(text) if re.fullmatch(r"[0-9]{1,2}", text) else named_month(text)
+    if month is None or not 1 <= month <= 12:
+        raise ValueError(f"{text!r} is not a month. Write it as Sep, September or 9.")
+    return month
+
+
+def parse_season(text: str) -> Season:
+    """A season from its initials (OND), one month (Oct) or its first and last (Jun-Sep)."""
+    initials = text.strip().upper()
+    if 2 <= len(initials) <= 12 and initials in _INITIALS:
+        return Season(_INITIALS.index(initials) + 1, len(initials))
+    try:
+        months = [parse_month(part) for part in re.split(r"\s*(?:[-–/_]|\bto\b)\s*", text.strip())]
+    except ValueError:
+        months = []
+    season = Season(months[0], (months[-1] - months[0]) % 12 + 1) if months else None
+    if season is None or (len(months) > 2 and months != season.months):
+        raise ValueError(f"{text!r} is not a month or a season. Write it as OND, Oct or Jun-Sep.")
+    return season
