@@ -4,6 +4,8 @@ A mode's two components are held as one complex number, first + i * second, so t
 phase shift is a product. Files keep them along a `component` dimension instead.
 """
 
+import re
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -71,3 +73,14 @@ def describe_index(index: xr.DataArray) -> xr.Dataset:
 
 def labelled(values: xr.DataArray, long_name: str, units: str = "1") -> xr.DataArray:
     return values.drop_attrs(deep=False).assign_attrs(long_name=long_name, units=units)
+
+
+def file_stems(models: Iterable[str]) -> dict[str, str]:
+    """Models' names made safe for files: distinct, even where case is ignored, from each other and our own words."""
+    stems: dict[str, str] = {}
+    for model in models:
+        stem = re.sub(r"[^A-Za-z0-9-]+", "-", model).strip("-")[:60] or "MODEL"
+        while stem.lower() in ("best", "mean", "realtime", *map(str.lower, stems.values())):
+            stem += f"-{len(stems) + 1}"
+        stems[model] = stem
+    return stems

@@ -150,15 +150,15 @@ class Map:
         return [Path.make_compound_path_from_polys(np.stack([x, y], axis=-1))]
 
 
-def colour_bar(panels: Axes | Sequence[Axes], scale: Scale) -> None:
-    """A stepped bar under one panel, or centred under several."""
+def colour_bar(panels: Axes | Sequence[Axes], scale: Scale, *, gap: float = 0.42) -> None:
+    """A stepped bar `gap` inches under one panel, or centred under several."""
     boxes = [axes.get_position() for axes in ([panels] if isinstance(panels, Axes) else panels)]
     figure = (panels if isinstance(panels, Axes) else panels[0]).get_figure(root=True)
     assert figure is not None
     width, height = figure.get_size_inches()
     west, east = min(box.x0 for box in boxes), max(box.x1 for box in boxes)
     length = float(np.clip(east - west, 2.8 / width, 5 / width))
-    bar = figure.add_axes(((west + east - length) / 2, min(b.y0 for b in boxes) - 0.42 / height, length, 0.11 / height))
+    bar = figure.add_axes(((west + east - length) / 2, min(b.y0 for b in boxes) - gap / height, length, 0.11 / height))
     first = int(scale.extend in ("min", "both"))
     labels = [f"{edge:g}".replace("-", "−") for edge in scale.edges]
     crowded = 0.062 * (max(map(len, labels)) + 0.6) > length * width / scale.steps

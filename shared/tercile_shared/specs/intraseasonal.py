@@ -29,6 +29,7 @@ class IntraseasonalSpec(BaseSpec):
     start: _Day | None = Field(None, description="The start of the forecast to show; by default the latest.")
     max_age: int = Field(3, ge=0, le=14, description="How many days old a model's run may be and still join it.")
     target_day: _Day | None = Field(None, description="The day for real-time scores; by default the latest observed.")
+    as_of: _Day | None = Field(None, description="Run as on this day: use nothing started or observed after it.")
     start_months: list[_Month] = Field(
         [], description="Verify starts in these months (1-12); by default May to October for BSISO, all for the MJO."
     )
@@ -54,4 +55,6 @@ class IntraseasonalSpec(BaseSpec):
             raise ValueError(f"a model cannot be called '{taken[0]}', a name that the results use; rename it")
         if self.base_period and self.base_period[0] > self.base_period[1]:
             raise ValueError("the base period ends before it begins")
+        if self.as_of and any(day and day > self.as_of for day in (self.start, self.target_day)):
+            raise ValueError("start and target_day cannot be after as_of")
         return self

@@ -1,0 +1,1 @@
+"""Reading and computing the BSISO and MJO indices."""

@@ -1,0 +1,166 @@
+"""Daily indices and fields from netCDF, GRIB and whatever else the general readers open."""
+
+import re
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+
+import numpy as np
+import xarray as xr
+
+from tercile_ingest import readers
+from tercile_ingest.intraseasonal.bsiso import LATITUDES, LONGITUDES
+from tercile_ingest.intraseasonal.pieces import FORECAST_DIMS, LONGEST_LEAD, MEAN, OBSERVED_DIMS, without_codes
+from tercile_ingest.regrid import Grid, Weights, to_grid
+from tercile_shared.errors import InputError
+from tercile_shared.job import InputFile
+from tercile_shared.netcdf import read_netcdf
+from tercile_shared.notices import Notices
+from tercile_shared.oscillation import COMPONENTS
+
+FIELDS = ("olr", "wind")
+
+_FIELD_NAMES = {
+    "olr": r"olr.*|ulwrf.*|rlut|ttr|mtnlwrf|avg_tnlwrf|toa_outgoing_longwave_flux",
+    "wind": r"(u|ua|uwnd|ugrd|uwind)_?(850.*|prs)?|eastward_wind",
+}
+_COMPONENT_NAME = re.compile(r"(?<![a-z0-9])(?:(rmm)[ _-]?([12])|(pc)[ _-]?([1-4])|bsiso([12])[ _-]?([12]))(?![0-9])")
+_LEVEL = 850
+_COARSEST_INTERPOLATED = 5.01
+_SAMPLED_STEPS = 2
+_VALUES_AT_ONCE = 20_000_000
+
+
+def daily_arrays(file: InputFile, notices: Notices) -> Iterator[tuple[str, xr.DataArray]]:
+    """A file's `index` pieces, and its `olr` and `wind` fields still on disk and on their own grid."""
+    found = readers.variables(file, notices)
+    if {"value", "amplitude", "phase"} == found.keys():
+        yield "index", _own_index(file)
+        return
+    known = [name for name in found if _field_named(name) or _component_named(name)]
+    if file.options.variable or not known:
+        arrays = [readers.choose(found, file, notices)]
+    else:
+        arrays = [found[name]() for name in known]
+    for array in arrays:
+        _check_daily(array, file.name)
+        if "lat" in array.dims and "lon" in array.dims:
+            yield _field(array, file.name, notices)
+        else:
+            yield "index", _index(array, file.name)
+
+
+def on_bsiso_grid(field: xr.DataArray) -> xr.DataArray:
+    """Regridded, with the cells on one last axis. A sample too sparse to interpolate keeps only its own points."""
+    source = Grid(field["lat"].values, field["lon"].values)
+    others = field.dims[:-2]
+    if max(source.steps) > _COARSEST_INTERPOLATED:
+        points = field.assign_coords(lon=field["lon"] % 360).sortby("lon")
+        values = points.reindex(lat=LATITUDES, lon=LONGITUDES, method="nearest", tolerance=1.25).values
+    else:
+        values = np.concatenate(list(_regridded_blocks(field, source)))
+    cells = np.arange(LATITUDES.size * LONGITUDES.size)
+    values = values.reshape(*field.shape[:-2], cells.size) * field.attrs["sign"]
+    return xr.DataArray(values, {dim: field[dim] for dim in others} | {"cell": cells}, (*others, "cell"))
+
+
+def _regridded_blocks(field: xr.DataArray, source: Grid) -> Iterator[np.ndarray]:
+    """Reads only the domain, a few steps at a time."""
+    weights = Weights.of(to_grid(source, Grid(LATITUDES, LONGITUDES)))
+    if not weights.cells.size:
+        raise InputError(f"{field.attrs['file']} lies outside BSISO's domain, 10S-40N and 40E-160E.")
+    rows, columns = map(np.unique, np.divmod(weights.cells, source.lon.size))
+    domain, weights = field.isel(lat=rows, lon=columns), weights.within(rows, columns, source.lon.size)
+    step = max(1, _VALUES_AT_ONCE * len(domain) // domain.size)
+    for first in range(0, len(domain), step):
+        block = domain[first : first + step].values
+        yield weights(block.reshape(*block.shape[:-2], -1))
+
+
+def by_day(array: xr.DataArray) -> xr.DataArray:
+    """Daily means, with forecasts in the form (start, member, lead, ...) and leads in days."""
+    if "time" in array.dims:
+        return _daily_means(array, "time", array["time"].values.astype("M8[D]").astype("M8[ns]"))
+    days = array["start"].values.astype("M8[D]").astype("M8[ns]")
+    leads = array["lead"].values
+    if array["lead"].attrs.get("units") == "hours":
+        leads = (leads + (array["start"].values[0] - days[0]) // np.timedelta64(1, "h")) // 24
+    array = _daily_means(array.assign_coords(start=days), "lead", leads)
+    array = array if "member" in array.dims else array.expand_dims(member=[MEAN])
+    return array.transpose("start", "member", "lead", ...)
+
+
+def _daily_means(array: xr.DataArray, dim: str, days: np.ndarray) -> xr.DataArray:
+    array = array.assign_coords({dim: days})
+    return array if np.unique(days).size == days.size else array.groupby(dim).mean()
+
+
+def _field_named(name: str) -> str | None:
+    return next((field for field, pattern in _FIELD_NAMES.items() if re.fullmatch(pattern, name.lower())), None)
+
+
+def _component_named(name: str) -> str | None:
+    found = _COMPONENT_NAME.findall(name.lower())
+    if len(found) != 1:
+        return None
+    rmm, rmm_number, pc, pc_number, mode, within = found[0]
+    return f"{rmm}{rmm_number}{pc}{pc_number}" or f"pc{2 * int(mode) + int(within) - 2}"
+
+
+def _check_daily(array: xr.DataArray, name: str) -> None:
+    if "time" in array.dims and not array.attrs.get("span"):
+        return
+    if "lead" not in array.dims or array["lead"].attrs.get("units") not in ("days", "hours"):
+        raise InputError(
+            f"{name}: {array.name} is not daily. It needs days, or starts and leads with the units 'days'."
+        )
+    longest = LONGEST_LEAD * (24 if array["lead"].attrs["units"] == "hours" else 1)
+    if not 0 <= array["lead"].min() <= array["lead"].max() <= longest:
+        raise InputError(f"{name}: leads must be from 0 to {LONGEST_LEAD} days.")
+    if np.unique(array["start"].values.astype("M8[D]")).size < array.sizes["start"]:
+        raise InputError(f"{name} has several starts on one day. Keep one, or put them on the member axis.")
+
+
+def _index(array: xr.DataArray, name: str) -> xr.DataArray:
+    if "component" in array.dims:
+        family = "rmm" if "rmm" in f"{array.name} {PurePosixPath(name).name}".lower() else "pc"
+        labels = [_component_named(x) or _component_named(f"{family}{x}") for x in array["component"].values]
+    else:
+        labels = [_component_named(str(array.name)) or _component_named(PurePosixPath(name).name)]
+        array = array.expand_dims("component")
+    if None in labels or len(set(labels)) < len(labels) or set(array.dims) - {*FORECAST_DIMS, "time"}:
+        raise InputError(
+            f"{name}: {array.name} is neither an index (RMM1, RMM2, PC1 to PC4) nor a grid of OLR or zonal wind. "
+            "Rename the variable, or choose another with --variable."
+        )
+    array = array.copy(data=without_codes(array.values)).assign_coords(component=labels)
+    piece = by_day(array).transpose(*(OBSERVED_DIMS if "time" in array.dims else FORECAST_DIMS))
+    return piece.dropna(piece.dims[0], how="all").drop_attrs()
+
+
+def _field(array: xr.DataArray, name: str, notices: Notices) -> tuple[str, xr.DataArray]:
+    kind = _field_named(str(array.name)) or _field_named(array.attrs.get("standard_name", ""))
+    if kind is None:
+        raise InputError(f"{name}: {array.name} is neither OLR nor zonal wind. If it is, rename it to olr or u850.")
+    if "level" in array.dims:
+        if kind == "wind" and _LEVEL not in array["level"]:
+            levels = ", ".join(f"{level:g}" for level in array["level"].values)
+            raise InputError(f"{name}: the wind is at {levels} hPa, but BSISO needs {_LEVEL} hPa.")
+        array = array.sel(level=_LEVEL, drop=True) if kind == "wind" else array.isel(level=0, drop=True)
+    sample = array.isel({dim: slice(_SAMPLED_STEPS) for dim in array.dims if dim not in ("lat", "lon")}).values
+    typical = float(np.median(sample[np.isfinite(sample)])) if np.isfinite(sample).any() else 0.0
+    if abs(typical) > (500 if kind == "olr" else 100):
+        units = "W/m2, not accumulated" if kind == "olr" else "m/s"
+        raise InputError(f"{name}: {array.name} is typically {typical:.4g}. Give it in {units}.")
+    downward = kind == "olr" and typical < -100
+    if downward:
+        notices.add("olr_sign", f"{name}: {array.name} counts downward, so its sign is changed to give OLR.", "info")
+    return kind, array.assign_attrs(sign=-1 if downward else 1)
+
+
+def _own_index(file: InputFile) -> xr.DataArray:
+    """The `observed.nc` of an earlier run."""
+    value = read_netcdf(file.path)["value"]
+    if value.dims != ("mode", "time", "component") or not set(value["mode"].values) <= COMPONENTS.keys():
+        raise InputError(f"{file.name} is not the observed.nc of an intraseasonal run.")
+    pairs = [value.sel(mode=m, drop=True).assign_coords(component=list(COMPONENTS[m])) for m in value["mode"].values]
+    return xr.concat(pairs, "component")

@@ -1,0 +1,100 @@
+"""Reading each input once. What a file gave is kept, so a new day's run reads only that day's files."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import xarray as xr
+
+from tercile_ingest.archives import head, unpacked
+from tercile_ingest.intraseasonal.arrays import daily_arrays
+from tercile_ingest.intraseasonal.index_text import is_index_text, read_index_text
+from tercile_ingest.intraseasonal.pieces import overlay
+from tercile_ingest.readers import file_format
+from tercile_ingest.tables.text import preview, read_text
+from tercile_shared.errors import InputError
+from tercile_shared.job import InputFile, Job
+from tercile_shared.notices import Notices
+
+Pieces: TypeAlias = dict[str, xr.DataArray]
+Found: TypeAlias = tuple[str, xr.DataArray]
+Reader: TypeAlias = Callable[[InputFile, Notices], Iterable[Found]]
+
+_FILES_IN_BLOCK = 32
+_HEAD_BYTES = 20_000
+
+
+def start_of_text(file: InputFile) -> str | None:
+    """Whole lines from the top of a file, or None if it is not text."""
+    start = head(file, _HEAD_BYTES)
+    text = preview(start)
+    return text.rpartition("\n")[0] if text and len(start) == _HEAD_BYTES else text
+
+
+def contents(file: InputFile, notices: Notices) -> Iterator[Found]:
+    """The index pieces and fields in a file, folder or archive, each with its own file's name as attribute `file`."""
+    members = unpacked(file)
+    skipped = []
+    for member in members:
+        text = start_of_text(member)
+        is_index = text is not None and is_index_text(text)
+        if not is_index and len(members) > 1 and not _is_binary_data(member, text):
+            skipped.append(member.name)
+        elif text is None:
+            yield from ((kind, array.assign_attrs(file=member.name)) for kind, array in daily_arrays(member, notices))
+        else:
+            piece = read_index_text(read_text(member, notices), member.name, notices)
+            yield "index", piece.assign_attrs(file=member.name)
+    if skipped:
+        notices.add("file_skipped", f"{len(skipped)} files hold no index and are left out, first {skipped[0]}.")
+
+
+def _is_binary_data(file: InputFile, text: str | None) -> bool:
+    if text is not None:
+        return False
+    try:
+        return bool(file_format(file))
+    except InputError:
+        return False
+
+
+def gathered(found: Iterable[Found]) -> Pieces:
+    by_kind = defaultdict(list)
+    for kind, piece in found:
+        by_kind[kind].append(piece)
+    return {kind: overlay(pieces) for kind, pieces in by_kind.items()}
+
+
+def load(job: Job[Any], files: list[InputFile], purpose: object, read: Reader) -> Pieces:
+    """All that `read` finds in the files, later ones winning. `purpose` holds whatever else its result depends on.
+
+    Full blocks of files are also kept joined, so that years of daily uploads cost a few reads.
+    """
+
+    def kept(chosen: list[InputFile], compute: Callable[[Notices], Iterable[Found]], notices: Notices) -> Pieces:
+        key = ["intraseasonal", purpose, [(file.sha256, file.name, file.options) for file in chosen]]
+        return _unpacked(replace(job, notices=notices).cached(key, lambda fresh: _packed(gathered(compute(fresh)))))
+
+    def each(chosen: list[InputFile], notices: Notices) -> Iterator[Found]:
+        for file in chosen:
+            yield from kept([file], partial(read, file), notices).items()
+
+    found: list[Found] = []
+    for first in range(0, len(files), _FILES_IN_BLOCK):
+        block = files[first : first + _FILES_IN_BLOCK]
+        full = len(block) == _FILES_IN_BLOCK
+        found += kept(block, partial(each, block), job.notices).items() if full else each(block, job.notices)
+    return gathered(found)
+
+
+def _packed(pieces: Mapping[str, xr.DataArray]) -> xr.Dataset:
+    """Pieces differ in their days, so each gets axes of its own."""
+    return xr.Dataset({kind: piece.rename({d: f"{kind}.{d}" for d in piece.dims}) for kind, piece in pieces.items()})
+
+
+def _unpacked(dataset: xr.Dataset) -> Pieces:
+    return {
+        str(kind): piece.rename({d: str(d).partition(".")[2] for d in piece.dims}) for kind, piece in dataset.items()
+    }

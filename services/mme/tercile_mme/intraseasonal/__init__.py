@@ -1,0 +1,1 @@
+"""Multi-model forecasts of the BSISO and MJO indices."""

@@ -1,0 +1,136 @@
+"""Phase diagrams: the observed track, forecasts and composites."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from tercile_render.figures import add_legend, panel_figure, shorten
+from tercile_render.style import FAINT, MUTED, PALETTE
+from tercile_shared.oscillation import MODE_LABELS, on_diagram, to_complex
+
+Styles: TypeAlias = Mapping[str, dict[str, Any]]
+
+# Where convection is enhanced: left (phases 8 and 1), bottom (2, 3), right (4, 5) and top (6, 7).
+REGIONS = {
+    "rmm": ("Western Hemisphere and Africa", "Indian Ocean", "Maritime Continent", "Western Pacific"),
+    "bsiso1": (
+        "Equatorial Indian Ocean and western North Pacific",
+        "Indian Ocean and East Asia",
+        "India and Maritime Continent",
+        "Bay of Bengal and South China Sea",
+    ),
+    "bsiso2": (
+        "Philippine Sea",
+        "Indian Ocean and South China Sea",
+        "Bay of Bengal and East Asia",
+        "North India and China",
+    ),
+}
+_AXES = {"rmm": ("RMM1", "RMM2"), "bsiso1": ("PC2", "−PC1"), "bsiso2": ("PC4", "−PC3")}
+_OBSERVED = {"color": "#7d8791", "linewidth": 2.0, "marker": "o", "markersize": 2.8}
+_VERIFYING = {"color": "#7d8791", "linewidth": 1.3, "linestyle": ":"}
+_MEMBER = {"linewidth": 0.6, "alpha": 0.35}
+_EVERY_FIFTH_DAY = {"marker": "o", "markersize": 4, "markevery": 5}
+
+
+def phase_diagram(
+    title: str,
+    observed: xr.DataArray,
+    styles: Styles,
+    forecast: xr.Dataset | None = None,
+    members_of: str | None = None,
+) -> Figure | None:
+    """The observed track, then the sources in `styles`, and one model's members."""
+    start = pd.Timestamp(forecast.attrs["start_date"]) if forecast else observed.indexes["time"][-1]
+    paths = to_complex(forecast["value"].sel(source=list(styles))) if forecast else observed
+    if not paths.notnull().any():
+        return None
+    members = to_complex(forecast["member_value"].sel(model=members_of)) if forecast and members_of else paths[:0]
+    modes = observed["mode"].values.tolist()
+    subtitle = f"Forecast from {start:%d %B %Y}; dots are 5 days apart" if forecast else f"Observed to {start:%d %B %Y}"
+    figure, panels = panel_figure(
+        title, subtitle, len(modes), size=(4.3, 4.3) if len(modes) > 1 else (5.2, 5.2), left=0.6
+    )
+    legend: dict[str, Any] = {"Observed": _OBSERVED} if observed.sel(time=slice(start)).notnull().any() else {}
+    for axes, mode in zip(panels, modes, strict=True):
+        _frame(axes, mode, max(3.0, *(_reach(values) for values in (observed, paths, members))))
+        axes.set(title=MODE_LABELS[mode], xlabel=_AXES[mode][0], ylabel=_AXES[mode][1])
+        track = on_diagram(observed.sel(mode=mode), mode)
+        _observed_track(axes, track.sel(time=slice(start)))
+        if track.sel(time=slice(start, None))[1:].notnull().any():
+            _plot(axes, track.sel(time=slice(start, None)), **_VERIFYING)
+            legend["Observed since"] = _VERIFYING
+        if members_of and members.count() > paths.count():
+            points = on_diagram(members.sel(mode=mode).transpose("member", "lead").values, mode)
+            style = {"color": styles[members_of]["color"], **_MEMBER}
+            axes.add_collection(LineCollection(list(np.stack([points.real, points.imag], axis=-1)), **style))
+            legend["Members"] = style
+        for name, style in styles.items():
+            _plot(axes, on_diagram(paths.sel(source=name, mode=mode), mode), **style, **_EVERY_FIFTH_DAY)
+    add_legend(figure, {**legend, **styles})
+    return figure
+
+
+def composites(skill: xr.Dataset, mode: str) -> Figure | None:
+    """A panel for each source: mean observed and forecast paths from each pair of initial phases."""
+    one = skill.sel(mode=mode)
+    paths = {name: on_diagram(to_complex(one[f"composite_{name}"]), mode) for name in ("observed", "forecast")}
+    sources = [name for name in one["source"].values if paths["forecast"].sel(source=name).notnull().any()]
+    if not sources:
+        return None
+    subtitle = f"Mean paths by the phase observed at the start, on each source's own starts in {skill.start_months}"
+    figure, panels = panel_figure(
+        f"{MODE_LABELS[mode]} composites", subtitle, len(sources), columns=4, size=(2.2, 2.2), left=0.35, below=0.3
+    )
+    pairs = dict(zip(one["phase_pair"].values, PALETTE, strict=False))
+    for axes, source in zip(panels, sources, strict=True):
+        _frame(axes, mode, max(1.5, *map(_reach, paths.values())), regions=False)
+        axes.set_title(shorten(source, 24))
+        for pair, colour in pairs.items():
+            where = {"source": source, "phase_pair": pair}
+            _plot(axes, paths["observed"].sel(where), color=colour, linestyle="--", linewidth=1.1)
+            _plot(axes, paths["forecast"].sel(where), color=colour, **_EVERY_FIFTH_DAY | {"markersize": 3})
+    legend = {f"Phases {pair[0]}–{pair[1]}": {"color": colour} for pair, colour in pairs.items()}
+    add_legend(figure, legend | {"Forecast": {"color": MUTED}, "Observed": {"color": MUTED, "linestyle": "--"}})
+    return figure
+
+
+def _reach(values: xr.DataArray) -> float:
+    parts = np.nan_to_num(abs(np.stack([values.values.real, values.values.imag])))
+    return float(np.ceil(2.2 * parts.max(initial=0)) / 2)
+
+
+def _plot(axes: Axes, path: xr.DataArray, **style: Any) -> None:
+    axes.plot(path.values.real, path.values.imag, **style)
+
+
+def _observed_track(axes: Axes, track: xr.DataArray) -> None:
+    _plot(axes, track, **_OBSERVED)
+    known = track.dropna("time").to_series()
+    for day, point in known.iloc[::-10].items():
+        label = f"{pd.Timestamp(str(day)):%d %b}".lstrip("0")
+        axes.annotate(
+            label, (point.real, point.imag), (4, 3), textcoords="offset points", size=7, color=MUTED, zorder=4
+        )
+
+
+def _frame(axes: Axes, mode: str, reach: float, *, regions: bool = True) -> None:
+    ticks = np.arange(-int(reach), int(reach) + 1, max(1, int(reach) // 3))
+    axes.set(xticks=ticks, yticks=ticks, xlim=(-reach, reach), ylim=(-reach, reach))
+    axes.spines[:].set_visible(True)
+    circle, spokes = np.exp(1j * np.linspace(0, 2 * np.pi, 73)), np.exp(1j * np.pi / 4 * np.arange(8))
+    lines = [circle, *np.outer(spokes, [1, 2 * reach])]
+    guides = LineCollection([np.column_stack([line.real, line.imag]) for line in lines], colors=FAINT, lw=1, zorder=0)
+    axes.add_collection(guides, autolim=False)
+    for number, direction in enumerate(-spokes * np.exp(1j * np.pi / 8), 1):
+        point = direction / max(abs(direction.real), abs(direction.imag)) * reach * (0.82 if regions else 0.9)
+        axes.text(point.real, point.imag, str(number), ha="center", va="center", color=MUTED, size=11 if regions else 7)
+    for name, side in zip(REGIONS[mode] if regions else (), -spokes[::2] * reach * 0.95, strict=False):
+        turn = -90 * round(side.real / reach)
+        axes.text(side.real, side.imag, name, ha="center", va="center", rotation=turn, color=MUTED, size=8)

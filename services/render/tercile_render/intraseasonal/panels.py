@@ -1,0 +1,202 @@
+"""The five scores by lead, phase probabilities and OLR maps."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from tercile_render.figures import add_legend, add_room, panel_figure
+from tercile_render.intraseasonal.diagrams import Styles
+from tercile_render.maps import Map, colour_bar
+from tercile_render.style import ALERT, INK, MUTED, PALETTE, Scale, diverging_scale
+from tercile_shared.oscillation import MODE_LABELS
+
+# Each score's title, and the line that marks the end of skill or no error.
+_SCORES = {
+    "correlation": ("Correlation", 0.5),
+    "rmse": ("RMSE", 2**0.5),
+    "amplitude_error": ("Amplitude error", 0),
+    "phase_error": ("Phase error (°)", 0),
+    "msss": ("MSSS", 0),
+}
+_LOWEST_MSSS_SHOWN = -2
+_STRATA = {
+    "strong": ("Amplitude ≥ 1", {"color": INK, "linewidth": 2}),
+    "weak": ("Amplitude < 1", {"color": INK, "linestyle": "--"}),
+    **{f"phase{n}{n + 1}": (f"Phases {n}–{n + 1}", {"color": PALETTE[n // 2], "linewidth": 1.1}) for n in (1, 3, 5, 7)},
+}
+_MEMBER = {"color": "#aab3bc", "linewidth": 0.6}
+_Draw = Callable[[Axes, xr.Dataset, str], None]
+
+
+def all_sources(skill: xr.Dataset, styles: Styles, *, realtime: bool) -> Figure | None:
+    prefix, headline = "realtime_" if realtime else "", skill.attrs["headline_source"]
+
+    def draw(axes: Axes, one: xr.Dataset, score: str) -> None:
+        for name, style in styles.items():
+            _curve(axes, one[prefix + score].sel(source=name), style)
+        if not realtime:
+            bounds = one[f"{score}_interval"].sel(source=headline).transpose("bound", "lead").values
+            axes.fill_between(one["lead"].values, *bounds, color=INK, alpha=0.12, linewidth=0)
+
+    if not skill[f"{prefix}rmse"].notnull().any():
+        return None
+    if realtime:
+        title, subtitle = "Real-time scores", _realtime_words(skill)
+    else:
+        title, subtitle = "Scores by lead", f"Common starts in {skill.start_months}, observed to {skill.last_observed}"
+    figure = _score_rows(title, subtitle, skill, {"": draw})
+    band = {f"{skill.confidence:.0%} interval of {headline}": Patch(color=INK, alpha=0.12, linewidth=0)}
+    add_legend(figure, {**styles, **({} if realtime or skill["rmse_interval"].isnull().all() else band)})
+    return figure
+
+
+def one_model(skill: xr.Dataset, model: str, style: dict[str, Any]) -> Figure | None:
+    """Members and the ensemble mean, in total and in real time."""
+    own = skill.sel(source=model, model=model)
+    heavy = style | {"linewidth": 2}
+
+    def rows(mean: str, members: str) -> _Draw:
+        def draw(axes: Axes, one: xr.Dataset, score: str) -> None:
+            _members(axes, one[members + score].transpose("member", "lead"))
+            _curve(axes, one[mean + score], heavy)
+
+        return draw
+
+    prefixes = {"total": ("own_", "member_"), "real time": ("realtime_", "realtime_member_")}
+    draws = {label: rows(*pair) for label, pair in prefixes.items() if own[f"{pair[0]}rmse"].notnull().any()}
+    if not draws:
+        return None
+    subtitle = f"Total: all its starts in {skill.start_months}. Real time: forecasts for {skill.target_day}."
+    figure = _score_rows(f"{model}: scores by lead", subtitle, own, draws)
+    add_legend(figure, {"Ensemble mean": heavy} | ({"Members": _MEMBER} if own["member_rmse"].count() else {}))
+    return figure
+
+
+def stratified(skill: xr.Dataset, source: str) -> Figure | None:
+    own = skill.sel(source=source)
+    if own["own_stratum_rmse"].isnull().all():
+        return None
+
+    def draw(axes: Axes, one: xr.Dataset, score: str) -> None:
+        for stratum, (_, style) in _STRATA.items():
+            _curve(axes, one[f"own_stratum_{score}"].sel(stratum=stratum), style)
+
+    counts = own["own_stratum_sample_size"].max("lead")
+    subtitle = f"By the index observed at the start: {int(counts.min())} to {int(counts.max())} starts in each group"
+    figure = _score_rows(f"{source}: scores by initial amplitude and phase", subtitle, own, {"": draw})
+    add_legend(figure, dict(_STRATA.values()))
+    return figure
+
+
+def predictability(skill: xr.Dataset, styles: Styles) -> Figure | None:
+    known = skill["potential_rmse"].notnull().any(["mode", "lead"])
+    models = {str(name): styles[name] for name in skill["model"].values[known.values]}
+    if not models:
+        return None
+    thin = {"linewidth": 0.9, "linestyle": "--"}
+
+    def draw(axes: Axes, one: xr.Dataset, score: str) -> None:
+        for name, style in models.items():
+            _curve(axes, one[f"potential_{score}"].sel(model=name), style)
+            _curve(axes, one[f"own_{score}"].sel(source=name), style | thin)
+
+    subtitle = "Each member against the mean of the others: the skill that a model would have if it were perfect"
+    figure = _score_rows("Potential predictability", subtitle, skill, {"": draw})
+    add_legend(figure, models | {"Actual skill": {"color": MUTED, **thin}})
+    return figure
+
+
+def phase_probabilities(forecast: xr.Dataset) -> Figure | None:
+    source = forecast.attrs["headline_source"]
+    chance = 100 * forecast["phase_probability"].sel(source=source).dropna("lead", how="all")
+    if not chance.size:
+        return None
+    chance = chance.reindex(lead=np.arange(int(chance["lead"][0]), int(chance["lead"][-1]) + 1))
+    scale = Scale([5, 10, 20, 30, 40, 50, 60, 80], "Blues", "Probability (%)")
+    subtitle = f"{source}, from {pd.Timestamp(forecast.start_date):%d %B %Y}. Weak means an amplitude under 1."
+    figure, panels = panel_figure("Phase probabilities", subtitle, chance.sizes["mode"], size=(4.2, 2.2), below=1.05)
+    for axes, one in zip(panels, chance, strict=True):
+        rows = np.arange(one.sizes["category"])
+        axes.pcolormesh(one["lead"], rows, one.transpose("category", "lead"), cmap=scale.cmap, norm=scale.norm)
+        axes.set_yticks(rows, one["category"].values.tolist())
+        axes.set(title=MODE_LABELS[one["mode"].item()], xlabel="Lead (days)", ylabel="Phase")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    colour_bar(panels, scale, gap=0.65)
+    return figure
+
+
+def olr_maps(forecast: xr.Dataset, source: str, places: Map) -> Figure | None:
+    anomaly = forecast["olr_anomaly"].sel(source=source)
+    if anomaly.isnull().all():
+        return None
+    units = anomaly.attrs["units"].replace("W m-2", "W/m²")
+    label = f"OLR anomaly ({units}); blue is enhanced convection"
+    scale = diverging_scale(forecast["olr_anomaly"], "RdBu_r", label, at_least=15 if units == "W/m²" else 0.4)
+    start = pd.Timestamp(forecast.start_date)
+    origin = "the model's own fields" if forecast["olr_from_fields"].sel(source=source) else "rebuilt from the index"
+    figure, panels = places.figure(f"{source}: OLR anomalies", f"From {start:%d %B %Y}, {origin}", 4, below=0.25)
+    for axes, pentad in zip(panels, anomaly, strict=True):
+        first = start + pd.Timedelta(days=int(pentad["pentad_first_lead"]))
+        beyond = "" if pentad.notnull().any() else " (beyond its range)"
+        axes.set_title(f"{first:%d %b} – {first + pd.Timedelta(days=4):%d %b}{beyond}")
+        places.shade(axes, pentad, scale)
+    add_room(figure, 0.55)
+    colour_bar(panels, scale)
+    return figure
+
+
+def _realtime_words(skill: xr.Dataset) -> str:
+    return f"Forecasts for {skill.target_day}, each lead from another start. One case each: not a measure of skill."
+
+
+def _score_rows(title: str, subtitle: str, skill: xr.Dataset, draws: Mapping[str, _Draw]) -> Figure:
+    """A row of the five scores for each kind of score and each mode."""
+    rows: Sequence[tuple[str, str]] = [(label, mode) for label in draws for mode in skill["mode"].values]
+    size = (1.62, 1.5 if len(rows) > 1 else 2.1)
+    figure, panels = panel_figure(title, subtitle, 5 * len(rows), columns=5, size=size, left=0.42, below=0.22)
+    add_room(figure, 0.22)
+    scores = skill[[name for name in skill if "lead" in skill[name].dims and not str(name).startswith("composite")]]
+    for row, (label, mode) in enumerate(rows):
+        one = scores.sel(mode=mode)
+        for axes, (score, (name, limit)) in zip(panels[5 * row :], _SCORES.items(), strict=False):
+            axes.axhline(limit, color=ALERT if limit or score == "msss" else MUTED, linewidth=0.7, linestyle=":")
+            draws[label](axes, one, score)
+            axes.autoscale_view()
+            low, high = axes.get_ylim()
+            axes.set_ylim({"rmse": 0, "msss": max(low, _LOWEST_MSSS_SHOWN)}.get(score, low), high)
+            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axes.set_title(name, size=8.5, weight="normal")
+            if row == len(rows) - 1:
+                axes.set_xlabel("Lead (days)")
+        heading = ", ".join(filter(None, [MODE_LABELS[mode], label]))
+        panels[5 * row].annotate(heading, (0, 1), (-22, 17), "axes fraction", "offset points", weight="bold")
+    return figure
+
+
+def _curve(axes: Axes, values: xr.DataArray, style: Mapping[str, Any]) -> None:
+    """A line, with marks where gaps leave points alone, as they do for models that start twice a week."""
+    axes.plot(values["lead"].values, values.values, **style, marker="o", markevery=list(_alone(values.values)))
+
+
+def _members(axes: Axes, values: xr.DataArray) -> None:
+    leads = np.broadcast_to(values["lead"].values, values.shape)
+    if (known := ~np.isnan(values.values)).any():
+        lines = np.stack([leads, values.values], axis=-1)[known.any(axis=1)]
+        axes.add_collection(LineCollection(list(lines), zorder=1, **_MEMBER))
+        alone = _alone(values.values)
+        axes.plot(leads[alone], values.values[alone], ".", color=_MEMBER["color"], markersize=2.5, zorder=1)
+
+
+def _alone(values: np.ndarray) -> np.ndarray:
+    known = np.pad(~np.isnan(values), [(0, 0)] * (values.ndim - 1) + [(1, 1)])
+    alone: np.ndarray = known[..., 1:-1] & ~known[..., :-2] & ~known[..., 2:]
+    return alone

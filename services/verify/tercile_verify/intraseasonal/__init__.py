@@ -1,0 +1,1 @@
+"""Verification of BSISO and MJO forecasts."""
