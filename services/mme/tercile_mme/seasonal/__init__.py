@@ -1,0 +1,1 @@
+"""Seasonal multi-model forecasts."""

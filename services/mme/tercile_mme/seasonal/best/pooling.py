@@ -1,0 +1,87 @@
+"""What the places of one fold have in common: the target, and regressions pooled over all of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.special import ndtri, softmax
+
+from tercile_mme.seasonal.fields import Standardised, standardise
+from tercile_shared.climate import ranks_of
+from tercile_shared.kernels import Array
+
+_LEAST_NOISE = 0.05
+
+
+@dataclass(frozen=True)
+class Target:
+    """The training years' normal scores by (training year, place), with unit variance and zero at gaps."""
+
+    scores: Array
+    known: Array
+    weights: Array
+    """Each place's weight; the weighted known years add up to 1."""
+    observed: Standardised
+
+    @classmethod
+    def of(cls, observed: Array, areas: Array) -> Self:
+        """`observed` holds the training years only."""
+        every = np.ones(len(observed), dtype=bool)
+        standardised = standardise(observed, every)
+        positions = (ranks_of(observed.T).T - 0.5) / np.maximum(np.isfinite(observed).sum(axis=0), 1)
+        known = np.isfinite(observed) & (standardised.sd > 0)
+        weights = (areas + 1e-12) * known.any(axis=0)
+        scores = standardise(ndtri(positions), every).z * known
+        return cls(scores, known, weights / max(weights @ known.sum(axis=0), 1e-300), standardised)
+
+    @cached_property
+    def years(self) -> Array:
+        return np.asarray(np.maximum(self.known.sum(axis=0), 2))
+
+    @cached_property
+    def counted(self) -> Array:
+        return np.asarray(self.weights > 0)
+
+    def covariance(self, first: Array, second: Array) -> Array:
+        """By place, of two series of anomalies of which one is zero at gaps."""
+        return np.asarray(np.einsum("yp,yp->p", first, second) / (self.years - 1))
+
+    def independent_places(self, series: Array) -> float:
+        """How many independent places `series(training year, place)` is worth (Bretherton et al. 1999)."""
+        products = (series * self.weights) @ series.T
+        sampling = 1 / (len(series) - 1)
+        excess = (products**2).sum() / max(np.trace(products) ** 2, 1e-300) - sampling
+        return float(np.clip((1 - sampling) / max(excess, 1e-9), 1, self.counted.sum()))
+
+    def regress(self, predictors: Array, prior: Array, spreads: Sequence[tuple[float, Array]]) -> Array:
+        """Non-negative coefficients of `predictors(predictor, training year, place)`, the same at every place.
+
+        Their prior is a mixture of normals about `prior`; `spreads` gives each one's probability and covariance.
+        Neighbours repeat each other, so the sample's worth is judged from how the products vary between years.
+        """
+        root = np.sqrt(self.weights)
+        weighted = predictors * (self.known * root)
+        yearly = np.einsum("iyp,yp->iy", weighted, self.scores * root)
+        flat = weighted.reshape(len(prior), -1)
+        products, cross, variance = flat @ flat.T, yearly.sum(axis=1), ((self.scores * root) ** 2).sum()
+        noise = max(variance - prior @ (2 * cross - products @ prior), _LEAST_NOISE)
+        cases = np.trace(products) * variance / max(len(self.scores) * yearly.var(axis=1, ddof=1).sum(), 1e-300)
+        cases = float(np.clip(cases, self.years[self.counted].mean(), self.known.sum()))
+        for _ in range(2):
+            fits = [_posterior(products * cases / noise, cross * cases / noise, prior, spread) for _, spread in spreads]
+            shares = softmax([np.log(chance) + fit[1] for (chance, _), fit in zip(spreads, fits, strict=True)])
+            coefficients = shares @ np.array([fit[0] for fit in fits])
+            noise = max(variance - coefficients @ (2 * cross - products @ coefficients), _LEAST_NOISE)
+        return np.asarray(coefficients)
+
+
+def _posterior(precision: Array, cross: Array, prior: Array, spread: Array) -> tuple[Array, float]:
+    """The most probable non-negative coefficients, and the log evidence for this prior up to a constant."""
+    firmness = np.linalg.inv(spread)
+    root = np.linalg.cholesky(precision + firmness)
+    fit = nnls(root.T, np.linalg.solve(root, cross + firmness @ prior), maxiter=100 * len(prior))[0]
+    gain = 2 * fit @ cross - fit @ precision @ fit - (fit - prior) @ firmness @ (fit - prior)
+    return fit, float(gain / 2 - np.log(root.diagonal()).sum() - np.linalg.slogdet(spread)[1] / 2)

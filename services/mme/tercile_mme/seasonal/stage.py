@@ -1,0 +1,48 @@
+"""The mme service's stage of a seasonal run: `hindcast.nc` and `forecast.nc` for each start and target."""
+
+from collections.abc import Callable
+
+import xarray as xr
+
+from tercile_mme.seasonal import extras
+from tercile_mme.seasonal.case import Case
+from tercile_mme.seasonal.checks import check, comparable_models
+from tercile_mme.seasonal.methods import Runner
+from tercile_mme.seasonal.results import Results
+from tercile_shared.job import Job
+from tercile_shared.kernels import progress_within, using_scheduler
+from tercile_shared.notices import Notices
+from tercile_shared.settings import load_settings
+from tercile_shared.specs.seasonal import SeasonalSpec
+
+
+def run(job: Job[SeasonalSpec]) -> None:
+    parts = [job.part(name) for name in job.parts()]
+    with using_scheduler(load_settings().dask_scheduler):
+        for number, part in enumerate(parts):
+            progress = progress_within(job.progress, number, len(parts))
+            for name, dataset in generate(part.load("work/prepared.nc"), job.spec, job.notices, progress).items():
+                part.save(name, dataset)
+
+
+def generate(
+    prepared: xr.Dataset,
+    spec: SeasonalSpec,
+    notices: Notices,
+    progress: Callable[[float, str], None] = lambda fraction, message: None,
+) -> dict[str, xr.Dataset]:
+    """One period's results, by the names that they are saved under."""
+    case = Case(prepared, spec)
+    comparable = comparable_models(case)
+    check(case, comparable, notices)
+    runner, results = Runner(case, progress), Results(case)
+    for piece in runner.pieces():
+        results.add(piece)
+    datasets = {
+        "hindcast.nc": results.hindcast().assign(extras.index_hindcasts(case)),
+        "forecast.nc": results.forecast()
+        .assign(extras.index_forecasts(case))
+        .assign(extras.choices(case, runner.chosen)),
+    }
+    ensembles = extras.ensembles(case, results, comparable)
+    return datasets if ensembles is None else datasets | {"work/ensembles.nc": ensembles}

@@ -1,0 +1,76 @@
+"""The scores. `tercile.scores` publishes them, and describes the arguments that they share."""
+
+from tercile_verify.scores.continuous import (
+    anomaly_correlation,
+    bias,
+    index_of_agreement,
+    mae,
+    msss,
+    pearson,
+    r_squared,
+    rmse,
+    spearman,
+    standard_deviation,
+    two_afc,
+)
+from tercile_verify.scores.ensemble import crps, rank_histogram, spread
+from tercile_verify.scores.events import (
+    brier,
+    brier_decomposition,
+    brier_skill,
+    relative_value,
+    reliability,
+    roc_area,
+    roc_curve,
+)
+from tercile_verify.scores.ranked import generalized_roc, ignorance, rps, rpss
+from tercile_verify.scores.thresholds import (
+    contingency_table,
+    ets,
+    false_alarm_rate,
+    false_alarm_ratio,
+    frequency_bias,
+    heidke,
+    hit_rate,
+    peirce,
+)
+from tercile_verify.scores.uncertainty import confidence_interval, difference, significant
+
+__all__ = [
+    "anomaly_correlation",
+    "bias",
+    "brier",
+    "brier_decomposition",
+    "brier_skill",
+    "confidence_interval",
+    "contingency_table",
+    "crps",
+    "difference",
+    "ets",
+    "false_alarm_rate",
+    "false_alarm_ratio",
+    "frequency_bias",
+    "generalized_roc",
+    "heidke",
+    "hit_rate",
+    "ignorance",
+    "index_of_agreement",
+    "mae",
+    "msss",
+    "pearson",
+    "peirce",
+    "r_squared",
+    "rank_histogram",
+    "relative_value",
+    "reliability",
+    "rmse",
+    "roc_area",
+    "roc_curve",
+    "rps",
+    "rpss",
+    "significant",
+    "spearman",
+    "spread",
+    "standard_deviation",
+    "two_afc",
+]

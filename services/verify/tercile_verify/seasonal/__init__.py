@@ -1,0 +1,1 @@
+"""Skill of seasonal hindcasts, and of forecasts made elsewhere."""

@@ -1,0 +1,75 @@
+"""The variables of `skill.nc`: each one's dimensions after `source`, its meaning and its units."""
+
+from typing import NamedTuple
+
+DATA_UNITS = "data"
+
+
+class Meaning(NamedTuple):
+    long_name: str
+    dims: tuple[str, ...] = ()
+    units: str = "1"
+
+
+_CATEGORY = ("category",)
+_ROC, _RELIABILITY = ("category", "probability_threshold"), ("category", "probability_bin")
+
+BY_PLACE = {
+    "pearson": Meaning("Pearson correlation"),
+    "r_squared": Meaning("square of the correlation, or 0 where it is negative"),
+    "spearman": Meaning("Spearman rank correlation"),
+    "bias": Meaning("mean error", units=DATA_UNITS),
+    "mae": Meaning("mean absolute error", units=DATA_UNITS),
+    "rmse": Meaning("root mean squared error", units=DATA_UNITS),
+    "standard_deviation": Meaning("standard deviation of the forecasts", units=DATA_UNITS),
+    "index_of_agreement": Meaning("Willmott's index of agreement"),
+    "anomaly_correlation": Meaning("anomaly correlation"),
+    "msss": Meaning("mean squared skill score against climatology"),
+    "two_afc": Meaning("two-alternative forced choice score"),
+    "rps": Meaning("ranked probability score"),
+    "rpss": Meaning("ranked probability skill score against equal chances"),
+    "generalized_roc": Meaning("generalized ROC score"),
+    "ignorance": Meaning("ignorance", units="bit"),
+    "roc_area": Meaning("area under the ROC curve", _CATEGORY),
+    "brier": Meaning("Brier score", _CATEGORY),
+    "brier_skill": Meaning("Brier skill score against one chance in three", _CATEGORY),
+    "sample_size": Meaning("number of cases scored"),
+    "p_value": Meaning("one-sided p-value of beating climatology"),
+    "significant": Meaning("beats climatology, with false discoveries controlled"),
+    "correlation_significant": Meaning("the correlation is positive, with false discoveries controlled"),
+    "skill_class": Meaning("0 no better than climatology, 1 better but could be chance, 2 significantly better"),
+    "spread": Meaning("root of the mean ensemble variance", units=DATA_UNITS),
+    "ensemble_rmse": Meaning("root mean squared error of the ensemble mean", units=DATA_UNITS),
+    "crps": Meaning("continuous ranked probability score", units=DATA_UNITS),
+    "fair_crps": Meaning("fair continuous ranked probability score", units=DATA_UNITS),
+}
+
+WHOLE_AREA = {
+    **{f"area_{name}": each._replace(long_name=f"{each.long_name}, whole area") for name, each in BY_PLACE.items()},
+    "area_brier_reliability": Meaning("reliability term of the Brier score", _CATEGORY),
+    "area_brier_resolution": Meaning("resolution term of the Brier score", _CATEGORY),
+    "area_brier_uncertainty": Meaning("uncertainty term of the Brier score", _CATEGORY),
+    "area_fraction_skilful": Meaning("share of the area that beats climatology"),
+    "area_fraction_significant": Meaning("share of the area that significantly beats climatology"),
+    "area_rpss_interval": Meaning("confidence interval of the area's RPSS", ("bound",)),
+    "area_msss_interval": Meaning("confidence interval of the area's MSSS", ("bound",)),
+    "area_anomaly_correlation_interval": Meaning("confidence interval of the area's anomaly correlation", ("bound",)),
+    "area_roc_area_interval": Meaning("confidence interval of the area's ROC area", ("category", "bound")),
+    "area_rpss_difference": Meaning("RPSS less the rival's", ("rival",)),
+    "area_msss_difference": Meaning("MSSS less the rival's", ("rival",)),
+    "area_rpss_difference_interval": Meaning("confidence interval of RPSS less the rival's", ("rival", "bound")),
+    "area_msss_difference_interval": Meaning("confidence interval of MSSS less the rival's", ("rival", "bound")),
+    "area_beats": Meaning("1 really better than the rival, -1 really worse, 0 cannot tell", ("rival",)),
+    "roc_hit_rate": Meaning("hit rate", _ROC),
+    "roc_false_alarm_rate": Meaning("false-alarm rate", _ROC),
+    "reliability_forecast": Meaning("mean forecast probability", _RELIABILITY),
+    "reliability_observed": Meaning("observed frequency", _RELIABILITY),
+    "reliability_count": Meaning("number of forecasts, weighted by area", _RELIABILITY),
+    "relative_value": Meaning("relative economic value at the best threshold", ("category", "cost_loss")),
+    "yearly_rps": Meaning("area mean RPS", ("year",)),
+    "yearly_rps_climatology": Meaning("area mean RPS of equal chances", ("year",)),
+    "yearly_squared_error": Meaning("area mean squared error, in variances", ("year",)),
+    "yearly_squared_error_climatology": Meaning("area mean squared error of climatology, in variances", ("year",)),
+    "yearly_pattern_correlation": Meaning("anomaly correlation over the places", ("year",)),
+    "rank_histogram": Meaning("frequency of the observation's rank among the members", ("rank",)),
+}

@@ -1,0 +1,114 @@
+"""All the scores of a set of hindcasts, as `skill.nc`."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from tercile_shared.kernels import Array, map_tasks
+from tercile_shared.places import Places
+from tercile_verify.seasonal import area, resampling
+from tercile_verify.seasonal.by_place import FALSE_DISCOVERY_RATE, place_scores
+from tercile_verify.seasonal.names import BY_PLACE, DATA_UNITS, WHOLE_AREA
+from tercile_verify.seasonal.sample import Sample, Truth
+
+_BYTES_FOR_SOURCES = 1e9
+_BYTES_PER_CASE = 250
+_WORTH_THREADS = 20_000
+_YEARLY = ("yearly_rps", "yearly_rps_climatology", "yearly_squared_error", "yearly_squared_error_climatology")
+
+
+class _Scored(NamedTuple):
+    scores: dict[str, Array]
+    gain: Array
+    reference: Array
+
+
+class Skill:
+    """`hindcast` has the variables of `hindcast.nc`. It may also give `climatology_sd(place)` to scale errors by."""
+
+    def __init__(self, hindcast: xr.Dataset) -> None:
+        self.hindcast = hindcast
+        self.places = Places(hindcast["observed"].isel(year=0))
+        self.truth = Truth.of(hindcast, self.places)
+        self.sources = [str(name) for name in hindcast["source"].to_numpy()]
+
+    def dataset(self, progress: Callable[[float, str], None] = lambda fraction, message: None) -> xr.Dataset:
+        cases = max(self.truth.observed.size, 1)
+        threads = max(1, int(_BYTES_FOR_SOURCES / _BYTES_PER_CASE / cases)) if cases > _WORTH_THREADS else 1
+        scored: list[_Scored] = []
+        with np.errstate(all="ignore"):
+            counts = self._year_counts()
+            tasks = ((self._sample(source), counts) for source in self.sources)
+            for source, result in zip(self.sources, map_tasks(_score, tasks, threads), strict=True):
+                scored.append(result)
+                progress(len(scored) / len(self.sources), f"Scored {source}")
+            found = {name: np.array([each.scores[name] for each in scored]) for name in scored[0].scores}
+            _, gains, references = zip(*scored, strict=True)
+            found |= resampling.comparisons(gains, references, self.truth.weight, counts)
+        variables = {name: self.variable(name, values) for name, values in found.items()}
+        variables["observed_standard_deviation"] = self.places.label(
+            self._everywhere(np.nanstd(self.truth.observed, axis=0)), [], "observed standard deviation", self.units
+        )
+        attrs = {"confidence": resampling.CONFIDENCE, "false_discovery_rate": FALSE_DISCOVERY_RATE}
+        return xr.Dataset(variables, self._coords(), self.hindcast.attrs | attrs)
+
+    @property
+    def units(self) -> str:
+        return str(self.hindcast.attrs.get("units", ""))
+
+    def variable(self, name: str, values: Array) -> xr.Variable:
+        """Label a score that is given for every source, and at the scored places if it is a map."""
+        meaning = BY_PLACE.get(name) or WHOLE_AREA[name]
+        dims, units = ("source", *meaning.dims), self.units if meaning.units == DATA_UNITS else meaning.units
+        if name in BY_PLACE:
+            return self.places.label(self._everywhere(values), dims, meaning.long_name, units)
+        return xr.Variable(dims, values, {"long_name": meaning.long_name, "units": units})
+
+    def _everywhere(self, values: Array) -> Array:
+        shape = (*values.shape[:-1], self.places.example.size)
+        everywhere = np.full(shape, np.nan if values.dtype.kind == "f" else 0, values.dtype)
+        everywhere[..., self.truth.active] = values
+        return everywhere
+
+    def _sample(self, source: str) -> Sample:
+        value = self.places.flatten(self.hindcast["value"].sel(source=source), "year")
+        probability = self.places.flatten(self.hindcast["probability"].sel(source=source), "year", "category")
+        return Sample(self.truth, value[:, self.truth.active], probability[..., self.truth.active])
+
+    def _year_counts(self) -> Array:
+        """The same resamples serve every source, so that differences are paired."""
+        headline = self._sample(str(self.hindcast.attrs.get("headline_source", self.sources[0])))
+        means = area.area_mean(headline.losses(), self.truth.weight)
+        ranked, squared = means[:, 1] - means[:, 0]
+        forecast = self.hindcast["value"].notnull() | self.hindcast["probability"].isel(category=0).notnull()
+        scored = (forecast.any("source") & self.hindcast["observed"].notnull()).any(self.places.dims).to_numpy()
+        return resampling.year_counts(
+            np.where(scored, np.nan_to_num(np.where(np.isnan(ranked), squared, ranked)), np.nan)
+        )
+
+    def _coords(self) -> dict[Any, Any]:
+        kept = {name: coord for name, coord in self.hindcast.coords.items() if "index" not in coord.dims}
+        axes = {
+            "rival": (self.sources, "source compared with"),
+            "bound": (["lower", "upper"], "end of the interval"),
+            "probability_threshold": (np.append(area.THRESHOLDS, 1.01), "probability at which a warning is given"),
+            "probability_bin": (np.linspace(0, 1, area.BINS).round(6), "centre of the bin"),
+            "cost_loss": (area.COST_LOSS, "cost-loss ratio"),
+        }
+        return kept | {name: (name, labels, {"long_name": words}) for name, (labels, words) in axes.items()}
+
+
+def _score(sample: Sample, counts: Array) -> _Scored:
+    sample, weight = sample.in_double_precision(), sample.truth.weight
+    with np.errstate(all="ignore"):
+        losses, products = sample.losses(), area.anomaly_products(sample)
+        found = place_scores(sample, losses)
+        found |= area.area_scores(sample, losses, found) | area.curves(sample)
+        found |= dict(zip(_YEARLY, area.area_mean(losses, weight).reshape(len(_YEARLY), -1), strict=True))
+        fo, ff, oo = products
+        found["area_anomaly_correlation"] = fo.sum() / np.sqrt(ff.sum() * oo.sum())
+        found["yearly_pattern_correlation"] = fo / np.sqrt(ff * oo) * (1 if np.count_nonzero(weight) > 2 else np.nan)
+        found |= resampling.intervals(np.nan_to_num(losses) @ weight, products, area.roc_pairs(sample), counts)
+    return _Scored(found, (losses[:, 1] - losses[:, 0]).astype(np.float32), losses[:, 1].astype(np.float32))
