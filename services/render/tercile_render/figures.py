@@ -35,10 +35,10 @@ def panel_figure(
     size: tuple[float, float] = (3.3, 2.4),
     left: float = 0.7,
     below: float = 0.55,
+    above: float = 0.32,
 ) -> tuple[Figure, list[Axes]]:
     """A headed figure with `count` panels of `size` inches, each with `left` and `below` inches for its labels."""
     columns = min(columns, count)
-    above = 0.32
     cell_width, cell_height = left + size[0] + 0.15, above + size[1] + below
     width = max(columns * cell_width + _EDGE, _NARROWEST)
     heading = textwrap.wrap(title, int(width * 9), max_lines=3, placeholder="…")

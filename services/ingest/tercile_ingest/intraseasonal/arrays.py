@@ -32,15 +32,18 @@ _VALUES_AT_ONCE = 20_000_000
 
 def daily_arrays(file: InputFile, notices: Notices) -> Iterator[tuple[str, xr.DataArray]]:
     """A file's `index` pieces, and its `olr` and `wind` fields still on disk and on their own grid."""
-    found = readers.variables(file, notices)
+    general = Notices()
+    found = readers.variables(file, general)
     if {"value", "amplitude", "phase"} == found.keys():
         yield "index", _own_index(file)
         return
     known = [name for name in found if _field_named(name) or _component_named(name)]
     if file.options.variable or not known:
-        arrays = [readers.choose(found, file, notices)]
+        arrays = [readers.choose(found, file, general)]
     else:
         arrays = [found[name]() for name in known]
+    # An index has no units, and those of fields are checked here by their size.
+    notices.extend(notice for notice in general if notice.code != "unknown_units" and notice not in notices)
     for array in arrays:
         _check_daily(array, file.name)
         if "lat" in array.dims and "lon" in array.dims:

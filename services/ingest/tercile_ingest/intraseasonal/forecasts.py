@@ -132,9 +132,9 @@ def _index_from_fields(pieces: Pieces, model: str, basis: Basis, notices: Notice
     index = raw.copy(data=[fields.with_observed_window(one, basis.raw_index).values for one in raw])
     if (lost := index["start"].values[index.isnull().all(FORECAST_DIMS[1:]).values]).size:
         problem = (
-            f"Model {model}: {lost.size} starts give no index, first {lost[0].astype('M8[D]')}. Each needs OLR and wind "
-            f"over 10S-40N, 40E-160E, and observed fields for {bsiso.FEWEST_WINDOW_DAYS} of the {bsiso.WINDOW_DAYS} "
-            "days before."
+            f"Model {model}: {lost.size} starts give no index, first {lost[0].astype('M8[D]')}. Each needs OLR and "
+            f"wind over 10S-40N, 40E-160E, and observed fields for {bsiso.FEWEST_WINDOW_DAYS} of the "
+            f"{bsiso.WINDOW_DAYS} days before."
         )
         if lost.size == index.sizes["start"]:
             raise InputError(problem)

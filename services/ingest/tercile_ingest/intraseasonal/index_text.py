@@ -5,6 +5,7 @@ from collections.abc import Callable
 from datetime import date, datetime
 from itertools import islice
 from pathlib import PurePosixPath
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -28,6 +29,13 @@ _MOST_MEMBERS = 1000
 _HEADER_ROWS = 40
 _HEAD_CHARACTERS = 20_000
 _ROUNDING = 0.05
+
+
+class _Ensemble(NamedTuple):
+    members: NDArray[np.int64]
+    leads: NDArray[np.int64]
+    values: NDArray[np.float64]
+    """By (member, lead, component)."""
 
 
 def is_index_text(text: str) -> bool:
@@ -128,11 +136,10 @@ def _apcc_forecast(table: Table, header: list[Row], notices: Notices) -> xr.Data
     leads = (days - start).astype(np.int64)
     table.refuse(leads > LONGEST_LEAD, f"the day is over {LONGEST_LEAD} days after the start, {start}")
     table.refuse(block >= _MOST_MEMBERS, f"there are over {_MOST_MEMBERS} members")
-    forecast = _forecast(table, start, block + 1, leads, _values(table, 3, _PCS), _PCS)
+    blocks = _ensemble(table, block + 1, leads, _values(table, 3, _PCS))
     centre = named[2].upper() if named else ""
-    return _with_apcc_mean(forecast, table.name, centre, notices).assign_attrs(
-        format="APCC forecast BSISO text", centre=centre
-    )
+    ensemble = _with_apcc_mean(blocks, table.name, centre, notices)
+    return _forecast(ensemble, start, _PCS, format="APCC forecast BSISO text", centre=centre)
 
 
 def _apcc_start(name: str, first: np.datetime64, named: date | None, notices: Notices) -> np.datetime64:
@@ -145,25 +152,21 @@ def _apcc_start(name: str, first: np.datetime64, named: date | None, notices: No
     return first
 
 
-def _with_apcc_mean(forecast: xr.DataArray, name: str, centre: str, notices: Notices) -> xr.DataArray:
+def _with_apcc_mean(blocks: _Ensemble, name: str, centre: str, notices: Notices) -> _Ensemble:
     """Take the last block for the ensemble mean, unless the file has plainly lost that block."""
-    blocks = forecast.sizes["member"]
-    if blocks == 1:
-        return _with_mean(forecast)
-    members, last = forecast.values[:, :-1], forecast.values[:, -1]
-    differs = (abs(members.mean(axis=1) - last) > _ROUNDING).any()
-    if differs and blocks != _APCC_MEMBERS.get(centre, 0) + 1:
-        notices.add(
-            "no_ensemble_mean",
-            f"{name}: the last of {blocks} blocks is not the mean of the others, so it is read as a member. "
-            "The file may be cut short.",
-        )
-        return _with_mean(forecast)
-    if differs:
-        notices.add(
-            "ensemble_mean_differs", f"{name}: the ensemble mean differs from its members'; it is used as given."
-        )
-    return forecast.isel(member=np.roll(np.arange(blocks), 1)).assign_coords(member=[MEAN, *range(1, blocks)])
+    count = len(blocks.members)
+    if count == 1:
+        return _with_mean(blocks)
+    if (abs(blocks.values[:-1].mean(axis=0) - blocks.values[-1]) > _ROUNDING).any():
+        if count != _APCC_MEMBERS.get(centre, 0) + 1:
+            notices.add(
+                "no_ensemble_mean",
+                f"{name}: the last of {count} blocks is not the mean of the others, so it is read as a member. "
+                "The file may be cut short.",
+            )
+            return _with_mean(blocks)
+        notices.add("ensemble_mean_differs", f"{name}: the last block is not the members' mean, but is used as it.")
+    return _Ensemble(np.r_[MEAN, blocks.members[:-1]], blocks.leads, np.roll(blocks.values, 1, axis=0))
 
 
 def _s2s(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
@@ -173,14 +176,14 @@ def _s2s(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
     stamp = re.search(r"(?<!\d)(\d{8})\d\d(?!\d)", " ".join([*words, PurePosixPath(table.name).name]))
     if (start := _date(stamp[1]) if stamp else None) is None:
         raise InputError(
-            f"{table.name}: the start date is missing. The first line should read like 'ecmf prod rt 2021020100 51 046'."
+            f"{table.name}: the start date is missing. Line 1 should read like 'ecmf prod rt 2021020100 51 046'."
         )
     hours = table.whole(0, "the lead in hours", 0, 24 * LONGEST_LEAD)
     table.refuse(hours % 24 != 0, "the lead is not a whole number of days")
     kinds = np.array([row.cells[1].lower() for row in table.rows])
     table.refuse(~np.isin(kinds, _S2S_KINDS), "the type must be em (mean), cf (control) or pf (perturbed)")
     members = np.where(kinds == "em", MEAN, table.whole(2, "the member", 0, _MOST_MEMBERS))
-    forecast = _forecast(table, np.datetime64(start), members, hours // 24, _values(table, 3, _RMMS), _RMMS)
+    ensemble = _ensemble(table, members, hours // 24, _values(table, 3, _RMMS))
     promised = [int(word) for word in words if re.fullmatch(r"[0-9]{1,3}", word)]
     if len(promised) == 2 and (found := int((kinds != "em").sum())) < promised[0] * promised[1]:
         notices.add(
@@ -188,8 +191,9 @@ def _s2s(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
             f"{table.name}: the header promises {promised[0]} members for {promised[1]} days, but there are only "
             f"{found} of those rows. The file may be cut short.",
         )
-    complete = forecast if (kinds == "em").any() else _with_mean(forecast)
-    return complete.assign_attrs(format="S2S RMM text", centre=words[0].upper() if words else "")
+    complete = ensemble if (kinds == "em").any() else _with_mean(ensemble)
+    centre = words[0].upper() if words else ""
+    return _forecast(complete, np.datetime64(start), _RMMS, format="S2S RMM text", centre=centre)
 
 
 def _refuse_cut(table: Table) -> None:
@@ -222,20 +226,24 @@ def _observed(table: Table, days: _Days, values: NDArray[np.float64], components
     )
 
 
-def _forecast(
-    table: Table,
-    start: np.datetime64,
-    members: NDArray[np.int64],
-    leads: NDArray[np.int64],
-    values: NDArray[np.float64],
-    components: tuple[str, ...],
-) -> xr.DataArray:
+def _ensemble(
+    table: Table, members: NDArray[np.int64], leads: NDArray[np.int64], values: NDArray[np.float64]
+) -> _Ensemble:
     _first_of_each(table, members * (LONGEST_LEAD + 1) + leads, values, "this member and lead")
     (member_labels, rows), (lead_labels, columns) = (np.unique(x, return_inverse=True) for x in (members, leads))
-    dense = np.full((1, member_labels.size, lead_labels.size, len(components)), np.nan)
-    dense[0, rows, columns] = values
-    labels = [np.array([start], "M8[ns]"), member_labels, lead_labels, list(components)]
-    return xr.DataArray(dense, dict(zip(FORECAST_DIMS, labels, strict=True)), FORECAST_DIMS)
+    dense = np.full((member_labels.size, lead_labels.size, values.shape[1]), np.nan)
+    dense[rows, columns] = values
+    return _Ensemble(member_labels, lead_labels, dense)
+
+
+def _forecast(ensemble: _Ensemble, start: np.datetime64, components: tuple[str, ...], **attrs: str) -> xr.DataArray:
+    coords = {
+        "start": np.array([start], "M8[ns]"),
+        "member": ensemble.members,
+        "lead": ("lead", ensemble.leads, {"units": "days"}),
+        "component": list(components),
+    }
+    return xr.DataArray(ensemble.values[None], coords, FORECAST_DIMS, attrs=attrs)
 
 
 def _first_of_each(table: Table, keys: NDArray[np.int64], values: NDArray[np.float64], what: str) -> NDArray[np.intp]:
@@ -246,8 +254,10 @@ def _first_of_each(table: Table, keys: NDArray[np.int64], values: NDArray[np.flo
     return first
 
 
-def _with_mean(members: xr.DataArray) -> xr.DataArray:
-    return xr.concat([members.mean("member").expand_dims(member=[MEAN], axis=1), members], "member")
+def _with_mean(ensemble: _Ensemble) -> _Ensemble:
+    count = (~np.isnan(ensemble.values)).sum(axis=0)
+    mean = np.nansum(ensemble.values, axis=0) / np.where(count, count, np.nan)
+    return _Ensemble(np.r_[MEAN, ensemble.members], ensemble.leads, np.concatenate([mean[None], ensemble.values]))
 
 
 def _day_of_year(years: NDArray[np.int64], day: NDArray[np.int64] | int) -> _Days:

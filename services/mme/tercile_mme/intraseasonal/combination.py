@@ -1,6 +1,6 @@
 """Combining models' forecasts of one mode. Forecasts are complex (start, lead, model); NaN is missing."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from scipy.optimize import nnls
 from tercile_shared.oscillation import Complex
 
 FEWEST_TRAINING_STARTS = 15
+_TIMES_CHANCE = 3
 _MISSING = complex(np.nan, np.nan)
 
 
@@ -53,7 +54,6 @@ def best(archive: Archive) -> Combined:
     model_sets, labels = np.unique(present.reshape(-1, present.shape[-1]), axis=0, return_inverse=True)
     years = archive.starts.astype("datetime64[Y]")
     valid = archive.starts.astype("datetime64[D]")[:, None] + archive.leads
-    kernel = _lead_kernel(archive.leads)
     for label, models in enumerate(model_sets):
         if not models.any():
             continue
@@ -63,7 +63,7 @@ def best(archive: Archive) -> Combined:
         for year, season in set(zip(years[wanted.any(axis=1)], archive.in_season[wanted.any(axis=1)], strict=True)):
             covered = (valid >= year) & (valid < (year + 1).astype("datetime64[D]") + archive.leads.max())
             training = usable & ~covered & (archive.in_season == season)[:, None]
-            offset, weights, variance = _fit(forecasts, archive.observed, training, kernel)
+            offset, weights, variance = _fit(archive._replace(forecasts=forecasts), training)
             own = (years == year) & (archive.in_season == season)
             start, lead = np.nonzero(wanted & own[:, None] & ~np.isnan(variance))
             result.value[start, lead] = offset[lead] + (forecasts[start, lead] * weights[lead]).sum(axis=-1)
@@ -75,38 +75,45 @@ def best(archive: Archive) -> Combined:
 METHODS = {"best": best, "mean": plain_mean}
 
 
-def _lead_kernel(leads: NDArray[np.int64]) -> NDArray[np.float64]:
-    """How much each lead's fit borrows from the others: little early on, when skill changes fast, and more later."""
-    width = 1 + leads[:, None] / 2
-    kernel: NDArray[np.float64] = np.exp(-0.5 * ((leads[:, None] - leads) / width) ** 2)
-    return kernel
+def _fit(archive: Archive, training: NDArray[np.bool_]) -> tuple[Complex, Complex, NDArray[np.float64]]:
+    """The offset, weights and error variance at each lead.
 
-
-def _fit(
-    forecasts: Complex, observed: Complex, training: NDArray[np.bool_], kernel: NDArray[np.float64]
-) -> tuple[Complex, Complex, NDArray[np.float64]]:
-    """The offset, weights and error variance at each lead."""
+    A lead borrows widely from its neighbours, unless a narrow fit is better than that by far more than chance.
+    """
     rows = training.any(axis=1)
-    # By lead: the cases as rows, with the models and then the observation as columns.
-    cases = np.concatenate([forecasts[rows], observed[rows, :, None]], axis=-1).swapaxes(0, 1)
-    used = training[rows].T[..., None]
-    count = training.sum(axis=0)
-    pooled_count = np.maximum(kernel @ count, 1e-300)[:, None]
-    means = kernel @ np.where(used, cases, 0).sum(axis=1) / pooled_count
-    anomalies = np.where(used, cases - means[:, None], 0)
-    products = anomalies.conj().swapaxes(1, 2) @ anomalies
-    pooled = np.tensordot(kernel, products, axes=1) / pooled_count[..., None]
-    weights = np.zeros((len(count), forecasts.shape[-1]), dtype=complex)
-    enough = count >= FEWEST_TRAINING_STARTS
-    for lead in np.flatnonzero(enough):
-        weights[lead] = _weights(pooled[lead], count[lead])
-    errors = (anomalies[..., :-1] * weights[:, None]).sum(axis=-1) - anomalies[..., -1]
-    freedom = np.maximum(count - weights.shape[1] - 1, 1)
-    variance = np.where(enough, (abs(errors) ** 2).sum(axis=1) / freedom, np.nan)
-    return means[:, -1] - (means[:, :-1] * weights).sum(axis=-1), weights, variance
+    # By lead: the cases as rows, with a constant, the models and then the observation as columns.
+    observed = archive.observed[rows, :, None]
+    columns = np.concatenate([np.ones_like(observed), archive.forecasts[rows], observed], axis=-1)
+    cases = np.where(training[rows, :, None], columns, 0).swapaxes(0, 1)
+    products = cases.conj().swapaxes(1, 2) @ cases
+    wide, wide_error = _pooled_fit(products, archive.leads, 1 + archive.leads / 2)
+    narrow, narrow_error = _pooled_fit(products, archive.leads, 0.5 + archive.leads / 12)
+    count, parameters = training.sum(axis=0), wide.shape[1]
+    # Starts in the same week tell nearly the same story.
+    weeks = np.minimum(count, np.unique(archive.starts[rows].astype("datetime64[W]")).size)
+    clearly = wide_error > narrow_error * (1 + _TIMES_CHANCE * parameters / np.maximum(weeks, 1))
+    fitted, error = np.where(clearly[:, None], narrow, wide), np.where(clearly, narrow_error, wide_error)
+    variance = np.where(count >= FEWEST_TRAINING_STARTS, error / np.maximum(count - parameters, 1), np.nan)
+    return fitted[:, 0], fitted[:, 1:], variance
 
 
-def _weights(covariance: Complex, count: int) -> Complex:
+def _pooled_fit(
+    products: Complex, leads: NDArray[np.int64], widths: NDArray[Any]
+) -> tuple[Complex, NDArray[np.float64]]:
+    """At each lead, the offset and weights from a Gaussian window over the leads, and that lead's summed error."""
+    count = products[:, 0, 0].real
+    fitted = np.zeros(products.shape[:2], dtype=complex)
+    pooled = np.tensordot(np.exp(-0.5 * ((leads[:, None] - leads) / widths[:, None]) ** 2), products, axes=1)
+    for lead in np.flatnonzero(count >= FEWEST_TRAINING_STARTS):
+        moments = pooled[lead] / pooled[lead, 0, 0]
+        means = moments[0, 1:]
+        weights = _weights(moments[1:, 1:] - np.outer(means.conj(), means), count[lead])
+        fitted[lead, 0], fitted[lead, 1:-1] = means[-1] - means[:-1] @ weights, weights
+    fitted[:, -1] = -1
+    return fitted[:, :-1], np.maximum(np.einsum("li,lij,lj->l", fitted.conj(), products, fitted).real, 0)
+
+
+def _weights(covariance: Complex, count: float) -> Complex:
     models = len(covariance) - 1
     rotation = np.exp(1j * np.angle(covariance[:-1, -1]))
     between = (rotation.conj()[:, None] * covariance[:-1, :-1] * rotation).real

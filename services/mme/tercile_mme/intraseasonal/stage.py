@@ -45,7 +45,7 @@ def run(job: Job[IntraseasonalSpec]) -> None:
     days = start + np.arange(-_TRACK_DAYS, int(forecast["lead"].max()) + 1) * _DAY
     forecast["observed"] = labelled(to_components(observed.reindex(time=days)), "observed index")
     if job.has("work/olr.nc"):
-        forecast = forecast.merge(pentad_maps(forecast["value"], job.load("work/olr.nc")))
+        forecast.update(pentad_maps(forecast["value"], job.load("work/olr.nc")))
     job.save("forecast.nc", forecast.assign_attrs(prepared.attrs, headline_source=methods[0]))
 
 

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from tercile_render.figures import add_legend, panel_figure, shorten
-from tercile_render.style import FAINT, MUTED, PALETTE
+from tercile_render.style import MUTED, PALETTE
 from tercile_shared.oscillation import MODE_LABELS, on_diagram, to_complex
 
 Styles: TypeAlias = Mapping[str, dict[str, Any]]
@@ -126,7 +126,9 @@ def _frame(axes: Axes, mode: str, reach: float, *, regions: bool = True) -> None
     axes.spines[:].set_visible(True)
     circle, spokes = np.exp(1j * np.linspace(0, 2 * np.pi, 73)), np.exp(1j * np.pi / 4 * np.arange(8))
     lines = [circle, *np.outer(spokes, [1, 2 * reach])]
-    guides = LineCollection([np.column_stack([line.real, line.imag]) for line in lines], colors=FAINT, lw=1, zorder=0)
+    guides = LineCollection(
+        [np.column_stack([line.real, line.imag]) for line in lines], colors="#b9c1c9", lw=0.8, zorder=0
+    )
     axes.add_collection(guides, autolim=False)
     for number, direction in enumerate(-spokes * np.exp(1j * np.pi / 8), 1):
         point = direction / max(abs(direction.real), abs(direction.imag)) * reach * (0.82 if regions else 0.9)

@@ -161,7 +161,9 @@ def _score_rows(title: str, subtitle: str, skill: xr.Dataset, draws: Mapping[str
     """A row of the five scores for each kind of score and each mode."""
     rows: Sequence[tuple[str, str]] = [(label, mode) for label in draws for mode in skill["mode"].values]
     size = (1.62, 1.5 if len(rows) > 1 else 2.1)
-    figure, panels = panel_figure(title, subtitle, 5 * len(rows), columns=5, size=size, left=0.42, below=0.22)
+    figure, panels = panel_figure(
+        title, subtitle, 5 * len(rows), columns=5, size=size, left=0.42, below=0.22, above=0.5
+    )
     add_room(figure, 0.22)
     scores = skill[[name for name in skill if "lead" in skill[name].dims and not str(name).startswith("composite")]]
     for row, (label, mode) in enumerate(rows):
@@ -172,13 +174,13 @@ def _score_rows(title: str, subtitle: str, skill: xr.Dataset, draws: Mapping[str
             axes.autoscale_view()
             low, high = axes.get_ylim()
             axes.set_ylim({"rmse": 0, "msss": max(low, _LOWEST_MSSS_SHOWN)}.get(score, low), high)
-            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-            axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axes.set_title(name, size=8.5, weight="normal")
             if row == len(rows) - 1:
                 axes.set_xlabel("Lead (days)")
         heading = ", ".join(filter(None, [MODE_LABELS[mode], label]))
-        panels[5 * row].annotate(heading, (0, 1), (-22, 17), "axes fraction", "offset points", weight="bold")
+        panels[5 * row].annotate(heading, (0, 1), (-24, 19), "axes fraction", "offset points", weight="bold")
     return figure
 
 

@@ -169,7 +169,7 @@ def _compare(report: Report, skill: xr.Dataset, headline: str) -> None:
         better, worse = int((gain.sel(bound="lower") > 0).sum()), int((gain.sel(bound="upper") < 0).sum())
         report.text(
             f"Against the best single model, {rival}, the correlation of '{headline}' is clearly higher at {better} of "
-            f"{gain.sizes['lead']} leads and clearly lower at {worse} ({skill.confidence:.0%} block-bootstrap intervals)."
+            f"{gain.sizes['lead']} leads and clearly lower at {worse}, by {skill.confidence:.0%} bootstrap intervals."
         )
 
 

@@ -160,10 +160,11 @@ def _archive_sums(job: _Job, members: xr.DataArray, observed: xr.DataArray) -> x
     members = members.reset_coords(drop=True)
     truth = observed_on_valid_days(observed, members)
     years = members["start"].dt.year.values
-    total = member_sums(members.isel(start=[]), truth.isel(start=[]))
-    for year in np.unique(years):
-        total += _year_sums(job, members.isel(start=years == year), truth.isel(start=years == year))
-    return total
+    # An ensemble mean alone is summed faster than its sums are read back.
+    if members.sizes["member"] == 1 or not years.size:
+        return member_sums(members, truth)
+    sums = [_year_sums(job, members.isel(start=years == y), truth.isel(start=years == y)) for y in np.unique(years)]
+    return xr.concat(sums, "year").sum("year")
 
 
 def _year_sums(job: _Job, members: xr.DataArray, truth: xr.DataArray) -> xr.Dataset:
