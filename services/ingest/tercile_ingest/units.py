@@ -9,12 +9,12 @@ Quantity = Literal["rainfall", "temperature", "other"]
 UNKNOWN = "unknown"
 
 _RAIN = re.compile(
-    r"rain(?!y|.?days)|precip(?!itable)|pecip|prcp|pluie|pluv|lluvia|chuva|hujan|niederschlag|осадки|mvua"
-    r"|\b(pr|prec|pre|prate|tp|tprate|mtpr|rf|rr|rfe|ppt|pcp|apcp)\b"
+    r"rainf|precip(?!itable)|pecip|prcp|pluie|pluvio|lluvia|chuva|hujan|niederschlag|осадки|^pre$"
+    r"|\b(rains?|pr|prec|prate|tp|tprate|mtpr|rf|rr|rfe|ppt|pcp|apcp|mvua)\b(?! days)"
 )
 _TEMPERATURE = re.compile(
-    r"temp(?!s\b|late|oral)|suhu|температур|\b(t2m|2t|tas|tasmax|tasmin|tref|tmp|tmp2m|tmpsfc|sst|tos|tmax|tmin|tmean"
-    r"|tavg|tmoy|tx|tn|t)\b"
+    r"temperat|температур|^(t|tx|tn)$"
+    r"|\b((max|min|mean|avg|air)?temp|suhu|t2m|2t|tas|tasmax|tasmin|tref|tmp|tmp2m|tmpsfc|sst|tos|tmax|tmin|tmean|tavg)\b"
 )
 _NO_UNITS = {"", "unitless", "none", "unknown", "n/a", "na", "-", "?"}
 _MILLIMETRES = {"mm": 1.0, "kgm-2": 1.0, "kg/m2": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
@@ -40,7 +40,7 @@ class Conversion(NamedTuple):
 def quantity_named(*names: str) -> Quantity:
     """What the first of these names that says so measures."""
     for name in names:
-        words = re.sub(r"[\W_]+", " ", plain(name))
+        words = re.sub(r"[\W_]+", " ", plain(name)).strip()
         rain, temperature = _RAIN.search(words), _TEMPERATURE.search(words)
         if bool(rain) != bool(temperature):
             return "rainfall" if rain else "temperature"
@@ -65,3 +65,13 @@ def conversion(label: str, named: Quantity) -> Conversion:
 
 def is_known(label: str) -> bool:
     return conversion(label, "rainfall").units in ("mm", "mm/day", "mm/month", "degC")
+
+
+def units_in(text: str) -> str:
+    """The units that a heading or title mentions, such as "Rainfall (mm)" or "rain_mm", or ""."""
+    words = plain(text).replace("_", " ")
+    bracketed = [inner for inner in re.findall(r"[(\[]([^()\[\]]{1,30})[)\]]", words) if is_known(inner)]
+    spelt = re.findall(
+        r"\b(mm ?(?:/|per) ?(?:day|month)|mm|inch(?:es)?|deg ?[cf]|celsius|kelvin|oc)\b|(° ?[cf])\b", words
+    )
+    return str(next(iter(bracketed + [first or second for first, second in spelt]), ""))

@@ -28,7 +28,8 @@ Target = Annotated[str, BeforeValidator(_as_text), AfterValidator(lambda text: p
 Box = Annotated[tuple[float, float, float, float], AfterValidator(_box)]
 MemberRange = Annotated[str, StringConstraints(pattern=r"^[0-9]{1,5}-[0-9]{1,5}$")]
 IndexName = Literal[
-    "nino12", "nino3", "nino34", "nino4", "emi", "wtio", "setio", "iod", "nat", "sat", "tasi", "tna", "tsa", "swio", "pdo"
+    "nino12", "nino3", "nino34", "nino4", "emi", "wtio", "setio", "iod",
+    "nat", "sat", "tasi", "tna", "tsa", "swio", "pdo",
 ]  # fmt: skip
 
 

@@ -9,8 +9,10 @@ import xarray as xr
 
 from tercile_ingest import quality
 from tercile_ingest.archives import head, is_zarr, unpacked, zip_names
-from tercile_ingest.readers import cpt, netcdf
+from tercile_ingest.readers import cpt, fortran, grib, netcdf, zarr_store
 from tercile_ingest.readers.field import Field, Variables, check_size, finish
+from tercile_ingest.tables import stations
+from tercile_ingest.tables.sheets import is_spreadsheet
 from tercile_ingest.tables.text import preview
 from tercile_ingest.units import quantity_named
 from tercile_shared.errors import InputError
@@ -18,9 +20,23 @@ from tercile_shared.job import InputFile
 from tercile_shared.months import plain
 from tercile_shared.notices import Notices
 
-__all__ = ["Choice", "choose", "file_format", "joined", "read", "read_parts", "variables"]
+__all__ = [
+    "Choice",
+    "SeveralVariables",
+    "choose",
+    "data_files",
+    "file_format",
+    "joined",
+    "read",
+    "read_parts",
+    "variables",
+]
 
 Choice = Callable[[], xr.DataArray]
+
+
+class SeveralVariables(InputError):
+    """The file can be read once a variable is chosen."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +48,15 @@ class Format:
 
 FORMATS = (
     Format("netCDF", lambda start, _: start.startswith(netcdf.MARKS), netcdf.read),
+    Format("Fortran binary", fortran.is_fortran, fortran.read),
+    Format("GRIB", lambda start, _: grib.is_grib(start), grib.read),
+    Format("Zarr", lambda start, file: start.startswith(b"PK") and is_zarr(zip_names(file)), zarr_store.read),
+    Format("workbook", is_spreadsheet, stations.read),
     Format("CPT", lambda start, _: cpt.is_cpt(preview(start) or ""), cpt.read),
+    Format("text table", lambda start, _: preview(start) is not None, stations.read),
 )
 
+_BESIDE_DATA = re.compile(r"(readme|licen[cs]e)[^/]*$|\.(md|pdf|png|idx|docx?)$", re.IGNORECASE)
 # Things that are mistaken for data, by the start of their text.
 _NOT_DATA = {
     r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<(!doctype|html|head|body|title|h1|error|script|meta)": (
@@ -58,16 +80,19 @@ def read(file: InputFile, notices: Notices) -> xr.DataArray:
 
 def read_parts(file: InputFile, notices: Notices, *, quantity: str | None = None) -> list[xr.DataArray]:
     """One array for a file, or one for each file of an archive. `quantity` settles which variable, if it can."""
-    members = unpacked(file)
-    parts = []
-    for member in members:
-        if len(members) > 1 and re.search(r"(readme|licen[cs]e)[^/]*$|\.(md|pdf|png|idx|index)$", member.name.lower()):
-            notices.add("file_skipped", f"{member.name} is not data, and is left out.", "info")
-        else:
-            parts.append(choose(variables(member, notices), member, notices, quantity=quantity))
-    if not parts:
-        raise InputError(f"{file.name} holds no data files.")
-    return parts
+    members = data_files(file, unpacked(file), notices)
+    return [choose(variables(member, notices), member, notices, quantity=quantity) for member in members]
+
+
+def data_files(archive: InputFile, members: list[InputFile], notices: Notices) -> list[InputFile]:
+    """An archive's files without the notes and indexes that come with data."""
+    kept = [member for member in members if len(members) == 1 or not _BESIDE_DATA.search(member.name)]
+    if not kept:
+        raise InputError(f"{archive.name} holds no data files.")
+    if len(kept) < len(members):
+        names = quality.listed([member.name for member in members if _BESIDE_DATA.search(member.name)])
+        notices.add("file_skipped", f"These files are not data, and are left out: {names}.", "info")
+    return kept
 
 
 def variables(file: InputFile, notices: Notices) -> dict[str, Choice]:
@@ -104,7 +129,7 @@ def choose(found: dict[str, Choice], file: InputFile, notices: Notices, *, quant
         return found[names[0]]()
     fitting = [name for name in names if quantity in ("rainfall", "temperature") and quantity_named(name) == quantity]
     if len(fitting) != 1:
-        raise InputError(
+        raise SeveralVariables(
             f"{file.name} holds several variables: {quality.listed(names, 30)}. Choose one with --variable."
         )
     notices.add("variable_chosen", f"{file.name}: of its variables, {fitting[0]} is used, to match the models.", "info")

@@ -97,6 +97,8 @@ class _Interpreter:
             positions=self._positions(sources),
             attrs={key: variable.attrs[key] for key in ("standard_name", "anomaly") if key in variable.attrs},
         )
+        if sources.get("time", "").lower() == "year" or self.variable.attrs.get("years_only"):
+            raw.attrs["years_only"] = 1
         return forecasts_from_valid_times(raw, self.file, self.notices)
 
     def _quantity(self) -> Any:

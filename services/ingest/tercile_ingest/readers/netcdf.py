@@ -8,6 +8,7 @@ from typing import IO, Any
 
 import netCDF4
 import numpy as np
+import xarray as xr
 
 from tercile_ingest.archives import head
 from tercile_ingest.lazy import Array, read_in_slices
@@ -15,7 +16,7 @@ from tercile_ingest.readers import cf
 from tercile_ingest.readers.field import Variables, check_size
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
-from tercile_shared.netcdf import HDF5_LOCK
+from tercile_shared.netcdf import HDF5_LOCK, read_netcdf
 from tercile_shared.notices import Notices
 
 MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -28,6 +29,20 @@ def read(file: InputFile, notices: Notices) -> Variables:
     with _opened(file) as dataset:
         stored = {name: _stored(file, name, variable) for name, variable in dataset.variables.items()}
     return cf.variables(stored, file, notices)
+
+
+def own_result(file: InputFile) -> xr.Dataset | None:
+    """A result that Tercile wrote, whole or only the variable that the options name. None for any other file."""
+    if not head(file).startswith(MARKS):
+        return None
+    check_netcdf(file)
+    with _opened(file) as dataset:
+        if "tercile_provenance" not in dataset.ncattrs():
+            return None
+    result, wanted = read_netcdf(file.path), file.options.variable
+    if wanted is not None and wanted not in result.data_vars:
+        raise InputError(f"{file.name} has no variable {wanted!r}. It has: {', '.join(map(str, result.data_vars))}.")
+    return result if wanted is None else result[[wanted]]
 
 
 def check_netcdf(file: InputFile) -> None:

@@ -15,7 +15,7 @@ from tercile_ingest.seasonal.indices import IndexPlaces
 from tercile_ingest.seasonal.places import Box, GridPlaces, NamedPlaces, Places, around, common_grid
 from tercile_ingest.seasonal.regional import RegionPlaces
 from tercile_ingest.seasonal.sources import Source, as_models, as_source, observed_column, open_files
-from tercile_ingest.tables.positions import read_positions
+from tercile_ingest.tables.positions import Located, read_positions
 from tercile_shared.errors import InputError
 from tercile_shared.job import Job
 from tercile_shared.notices import Notices
@@ -73,8 +73,8 @@ class Inputs:
 
     @property
     def variable(self) -> str:
-        name = str(self.observed.first.attrs["long_name"])
-        return self.observed.quantity if self.quantity == "rainfall" or name == "value" else name
+        name, quantity = str(self.observed.first.attrs["long_name"]), self.observed.quantity
+        return quantity if self.quantity == "rainfall" or (name == "value" and quantity != "other") else name
 
     @cached_property
     def observed_places(self) -> Places:
@@ -145,9 +145,11 @@ class Inputs:
         return array
 
     @cached_property
-    def _positions(self) -> tuple[list[str], np.ndarray, np.ndarray]:
+    def _positions(self) -> Located:
         assert self.spec.stations is not None
-        return read_positions(self.job.files(self.spec.stations)[-1], self.notices, self.observed.stacks[-1].space)
+        space = self.observed.stacks[-1].space
+        wanted = [] if isinstance(space, Grid) else space
+        return read_positions(self.job.files(self.spec.stations)[-1], self.notices, wanted)
 
     def _stations(self, names: list[str], array: xr.DataArray) -> NamedPlaces:
         lat, lon = (array[a].values if a in array.coords else np.full(len(names), np.nan) for a in ("lat", "lon"))

@@ -22,7 +22,7 @@ from tercile_shared.notices import Notices
 
 
 class Predictors:
-    """Indices come from the predictors if there are any, else from the models; likewise from `sst` or the observations."""
+    """Forecast indices come from the predictors, or else the models; observed ones from `sst` or the observations."""
 
     def __init__(self, inputs: Inputs, period: Period, year: int, notices: Notices) -> None:
         self.inputs, self.period, self.notices = inputs, period, notices

@@ -93,7 +93,7 @@ class RegionPlaces(NamedPlaces):
         return matrix
 
     def _from_region_names(self, names: list[str]) -> Matrix:
-        """Series that are named after provinces stand for their area. A zone's or the country's own series comes first."""
+        """Series named after provinces stand for their area. A zone's or the country's own series comes first."""
         own = super()._by_name(names)
         provinces = sparse.diags_array(self.areas) @ own[: len(self.provinces)]
         grouped = sparse.diags_array((match_names(self.names, names) < 0).astype(float)) @ self.grouping @ provinces

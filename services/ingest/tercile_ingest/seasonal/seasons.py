@@ -122,7 +122,8 @@ class Stack:
                     "begins or the one that ends in that year. Date each value in its season's first month, or in a "
                     "table write its year as 1982/83."
                 )
-            notices.add("season_assumed", f"{self.name}: its one value a year is taken as that year's {season.name}.")
+            whose = "Values that are dated only by year" if self._years_only else f"The yearly values of {self.name}"
+            notices.add("season_assumed", f"{whose} are taken as that calendar year's {season.name}.")
 
     def seasons(self, period: Period, years: Array, window: Window) -> Array:
         """Values by (year, member, place). A season with a missing month is missing."""
@@ -140,8 +141,11 @@ class Stack:
         return range(period.season.span if self.span in (0, 1) else 1)
 
     def _stamps_are_in(self, season: Season) -> bool:
-        dated = not self.first.attrs.get("years_only")
-        return dated and bool(np.isin(months_of(self.stamps) % 12 + 1, season.months).all())
+        return not self._years_only and bool(np.isin(months_of(self.stamps) % 12 + 1, season.months).all())
+
+    @property
+    def _years_only(self) -> bool:
+        return bool(self.first.attrs.get("years_only"))
 
     def _slots(self, array: xr.DataArray, period: Period, offset: int) -> tuple[Array, Array]:
         """The years that an array has for one month of the target, and their positions along its first axis."""

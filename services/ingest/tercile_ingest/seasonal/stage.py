@@ -68,5 +68,10 @@ def _layout(inputs: Inputs, notices: Notices) -> xr.Dataset:
 
 def _prepared(spec: SeasonalSpec, inputs: Inputs, period: Period, year: int | None, notices: Notices) -> xr.Dataset:
     prepared = prepare(inputs, period, year, notices, keep_members=spec.needs_members)
+    if spec.needs_indices and "observed_index" not in prepared:
+        raise InputError(
+            "The hybrid method needs an observed and a forecast index. Give observed SST with --sst and the models' "
+            "SST with --predictor, or name an area of the observations with --index-box."
+        )
     notices[:0] = inputs.notices
     return prepared

@@ -15,6 +15,7 @@ _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 ]  # fmt: skip
+_SMALL_BYTES = 100_000
 _INVISIBLE = re.compile("[\ufeff\x1a\x00]")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
@@ -39,8 +40,9 @@ def preview(start: bytes) -> str | None:
 
 def read_text(file: InputFile, notices: Notices) -> str:
     """A file's text, with plain line ends. A guessed encoding gives a notice."""
-    most = Limits().max_workbook_bytes
-    if file.path.stat().st_size > most:
+    size = file.path.stat().st_size
+    # Reading the settings takes longer than reading a small file, and an archive may hold thousands.
+    if size > _SMALL_BYTES and size > (most := Limits().max_workbook_bytes):
         raise InputError(f"{file.name} is over {most:,} bytes of text. Split it, or raise TERCILE_MAX_WORKBOOK_BYTES.")
     text = decode(file.path.read_bytes(), file, notices)
     return _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -61,7 +63,7 @@ def decode(content: bytes, file: InputFile, notices: Notices) -> str:
 
 
 def _guess(content: bytes) -> str:
-    """Lone accents among ASCII letters are Western European; a detector does better on whole words of another script."""
+    """Lone accents among ASCII letters are Western European. A detector does better on words of another script."""
     runs = re.findall(rb"[\x80-\xff]+", content[:1_000_000])
     if sum(len(run) > 2 for run in runs) < 0.3 * len(runs):
         return "cp1252"

@@ -1,0 +1,165 @@
+"""What is understood of a file: the summary behind `tercile inspect` and each upload."""
+
+from collections.abc import Callable
+from datetime import date
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from tercile_ingest import readers
+from tercile_ingest.archives import unpacked
+from tercile_ingest.boundaries import boundary_format, read_boundaries
+from tercile_ingest.dates import months_of
+from tercile_ingest.quality import listed
+from tercile_ingest.regions import region_names
+from tercile_ingest.tables.positions import read_positions
+from tercile_shared.errors import InputError
+from tercile_shared.job import InputFile
+from tercile_shared.notices import Notices
+from tercile_shared.records import DatasetSummary
+
+Describer = Callable[[InputFile, Notices], DatasetSummary | None]
+
+# Formats that one kind of run reads by itself. Each is asked about every unpacked file, and answers None if not its own.
+OTHER_FORMATS: list[Describer] = []
+
+_NAMES_SHOWN = 12
+_LAST_SEARCHED = 36
+_MOST_SEARCHED_VALUES = 20_000_000
+
+
+def describe(file: InputFile, notices: Notices) -> DatasetSummary:
+    """Raises InputError for a file that no kind of run could read. One with several variables is accepted."""
+    members = unpacked(file)
+    if any(map(boundary_format, members)):
+        return _boundaries(file, notices)
+    summaries = [_describe_one(member, notices) for member in readers.data_files(file, members, notices)]
+    return summaries[0] if len(summaries) == 1 else _merged(summaries)
+
+
+def _describe_one(file: InputFile, notices: Notices) -> DatasetSummary:
+    if summary := next(filter(None, (other(file, notices) for other in OTHER_FORMATS)), None):
+        return summary
+    form = readers.file_format(file).name
+    try:
+        found = readers.variables(file, notices)
+    except InputError as error:
+        return _positions(file, form, error)
+    try:
+        return _summary(readers.choose(found, file, notices), form)
+    except readers.SeveralVariables as error:
+        notices.add("several_variables", str(error))
+    first = _summary(_first_readable(found), form)
+    return first.model_copy(update={"variable": None, "units": None, "details": {"Variables": listed(list(found), 40)}})
+
+
+def _first_readable(found: dict[str, readers.Choice]) -> xr.DataArray:
+    *others, last = found.values()
+    for choice in others:
+        try:
+            return choice()
+        except InputError:
+            continue
+    return last()
+
+
+def _positions(file: InputFile, form: str, not_data: InputError) -> DatasetSummary:
+    """A table with no dates may be a list of stations, but not if it has a row for each of their values."""
+    try:
+        names, lat, lon = read_positions(file, Notices(), [], once_each=True)
+    except InputError:
+        raise not_data from None
+    return DatasetSummary(
+        format=form,
+        content="table",
+        sizes={"station": len(names)},
+        box=_box(lat, lon),
+        names=names[:_NAMES_SHOWN],
+        details={"Holds": "station positions"},
+    )
+
+
+def _boundaries(file: InputFile, notices: Notices) -> DatasetSummary:
+    boundaries = read_boundaries(file, notices)
+    names = list(dict.fromkeys(region_names(boundaries, notices)))
+    return DatasetSummary(
+        format=boundaries.format,
+        content="regions",
+        sizes={"region": len(names)},
+        box=tuple(np.round(shapely.total_bounds(boundaries.polygons), 4).tolist()),
+        names=names[:_NAMES_SHOWN],
+        details={"Attributes": listed(boundaries.fields, 40)},
+    )
+
+
+def _summary(array: xr.DataArray, form: str) -> DatasetSummary:
+    time = next((dim for dim in ("start", "time") if dim in array.dims), None)
+    named = next((dim for dim in ("station", "region", "component") if dim in array.dims), None)
+    details = {"Quantity": str(array.attrs["quantity"])}
+    if "span" in array.attrs:
+        details["Months in each value"] = str(array.attrs["span"])
+    if "lead" in array.dims:
+        details["Leads are in"] = array["lead"].attrs["units"]
+    if array.size <= _MOST_SEARCHED_VALUES:
+        details |= _statistics(array.values)
+    return DatasetSummary(
+        format=form,
+        content="forecasts" if {"start", "category"} & set(array.dims) else "observations",
+        variable=str(array.name),
+        units=array.attrs["units"],
+        sizes={str(dim): size for dim, size in array.sizes.items()},
+        first=_date(array[time].values[0]) if time else None,
+        last=_last_with_values(array, time) if time else None,
+        start_months=sorted({int(m) % 12 + 1 for m in months_of(array["start"].values)}) if time == "start" else [],
+        leads=array["lead"].values.tolist() if "lead" in array.dims else [],
+        box=_box(array["lat"].values, array["lon"].values) if {"lat", "lon"} <= set(array.coords) else None,
+        names=[str(name) for name in array[named].values[:_NAMES_SHOWN]] if named else [],
+        details=details,
+    )
+
+
+def _statistics(values: np.ndarray) -> dict[str, str]:
+    present = values[np.isfinite(values)]
+    found = {"Missing": f"{values.size - present.size:,} of {values.size:,} values"}
+    if present.size:
+        found["Values"] = f"{present.min():.4g} to {present.max():.4g}, mean {present.mean(dtype=np.float64):.4g}"
+    return found
+
+
+def _last_with_values(array: xr.DataArray, time: str) -> date | None:
+    """Providers list a start, full of gaps, before its values arrive. Only the last few are searched."""
+    searched = range(array.sizes[time])[::-1][:_LAST_SEARCHED]
+    for position in searched:
+        latest = array.isel({time: position})
+        latest = latest.isel(member=0) if "member" in latest.dims and latest.size > _MOST_SEARCHED_VALUES else latest
+        if latest.size > _MOST_SEARCHED_VALUES or np.isfinite(latest.values).any():
+            return _date(array[time].values[position])
+    return _date(array[time].values[searched[-1] - 1]) if searched[-1] else None
+
+
+def _date(stamp: np.datetime64) -> date:
+    return date.fromisoformat(str(stamp.astype("datetime64[D]")))
+
+
+def _box(lat: np.ndarray, lon: np.ndarray) -> tuple[float, float, float, float] | None:
+    if not (np.isfinite(lat).any() and np.isfinite(lon).any()):
+        return None
+    return float(np.nanmin(lon)), float(np.nanmin(lat)), float(np.nanmax(lon)), float(np.nanmax(lat))
+
+
+def _merged(summaries: list[DatasetSummary]) -> DatasetSummary:
+    """An archive's files. Sizes are each dimension's longest in any one file."""
+    dims = dict.fromkeys(dim for summary in summaries for dim in summary.sizes)
+    return summaries[-1].model_copy(
+        update={
+            "format": ", ".join(dict.fromkeys(summary.format for summary in summaries)),
+            "sizes": {dim: max(summary.sizes.get(dim, 0) for summary in summaries) for dim in dims},
+            "first": min(filter(None, (summary.first for summary in summaries)), default=None),
+            "last": max(filter(None, (summary.last for summary in summaries)), default=None),
+            "start_months": sorted({month for summary in summaries for month in summary.start_months}),
+            "leads": sorted({lead for summary in summaries for lead in summary.leads}),
+            "names": list(dict.fromkeys(name for summary in summaries for name in summary.names))[:_NAMES_SHOWN],
+            "details": {"Files": str(len(summaries))},
+        }
+    )

@@ -1,0 +1,166 @@
+"""What each column of a table holds, by its heading."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import pairwise
+
+from tercile_ingest.tables.cells import as_dates, as_year, label, simplified, whole_number
+from tercile_ingest.tables.sheets import Cell
+from tercile_shared.months import Season, named_month, parse_season
+
+_STATION = "stations?|stn|sta|sites?|gauge|estacion|estacao|poste|stasiun|станция|wmo"
+_ROLES = {
+    "year": r"years?|yr|yyyy|yy|annees?|an|anos?|anio|tahun|jahr|год|mwaka|(target|forecast) year|years? \\ months?",
+    "month": r"months?|mon|mo|mth|mm|mois|mes|bulan|monat|месяц|month (name|no|num|number)|target month",
+    "day": r"days?|dd|dy|jours?|dias?|hari|tag|день|day of month",
+    "date": r"dates?|time|date ?time|timestamp|fecha|data|datum|tanggal|дата|period|(valid|obs) (date|time)"
+    r"|year ?month|month ?year|ano ?mes|annee ?mois|yyyy ?mm( ?dd)?",
+    "lead": r"lead( ?(time|months?))?|lt",
+    "season": r"season|seas|saison|target( season)?",
+    "start": r"(start|init|initial)( (month|date|time))?",
+    "member": r"(ens(emble)? ?)?(member|mem)|ens|ensemble|realization",
+    "model": r"models?",
+    "name": rf"(({_STATION}) ?)?(names?|nom|nombre|nome|nama)( (de |of )?(la )?({_STATION}))?|{_STATION}|location",
+    "id": rf"(({_STATION}) ?)?(id|code|codigo)|({_STATION}) ?(no|nr|number|num|index)",
+    "area": r"province|district|region|division|state|city|town|county|zone|country|subdivision",
+    "lat": r"(station )?lat(s|itudes?|itud)?( (dd|deg|degrees|n))?|lintang|широта|y",
+    "lon": r"(station )?lon(s|g|gitudes?|gitud)?( (dd|deg|degrees|e))?|lng|bujur|долгота|x",
+    "element": r"variable|element|elemento|parameter|param|var",
+    "units": r"units?",
+    "other": r"(\w+ )?(elev|elevation)( m)?|alt|altitude|height|no|nr|s no|sl( no)?|serial|index|row|unnamed \d+"
+    r"|[xy] ?(cor|coord)|easting|northing|(\w+ )?(flag|quality|qc)|source|notes?|remarks?|comments?",
+}
+_SUMMARY = re.compile(
+    r"((grand|sub|annual|monthly|yearly|long term|station) ?)?(totals?|totale?s|sum|soma|suma|jumlah|means?|averages?|avg"
+    r"|moy(enne)?|media|promedio|normals?|median|max(imum)?|min(imum)?|std?( ?dev)?|sd|cv|count|nbj|climatology|ltm"
+    r"|annual|anual|annuel|ann|all|итого)( .*)?|.* (total|mean|average)"
+)
+_INITIALS = "jfmamjjasond"
+
+
+@lru_cache(maxsize=4096)
+def words(heading: Cell) -> str:
+    """A heading in plain words, without its units."""
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"[(\[][^)\]]*[)\]]", " ", simplified(heading))))
+
+
+@lru_cache(maxsize=4096)
+def role_of(heading: Cell) -> str | None:
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, words(heading))), None)
+
+
+def is_summary(cell: Cell) -> bool:
+    """Whether it labels a row or column of totals or statistics."""
+    return bool(_SUMMARY.fullmatch(words(cell)))
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of values, and what its heading says about all of them."""
+
+    position: int
+    name: str = ""
+    season: Season | None = None
+    year: int | None = None
+    day: int | None = None
+    member: int | None = None
+
+
+@dataclass
+class Layout:
+    kind: str
+    """What the columns of values are: months, days, years, members or named."""
+    columns: list[Column]
+    keys: dict[str, int] = field(default_factory=dict)
+    """The position of each column that labels the rows, by its role."""
+
+
+def layout(header: Sequence[Cell]) -> Layout:
+    keys: dict[str, int] = {}
+    for position, heading in enumerate(header):
+        if role := role_of(heading):
+            # A column headed X or Y gives way to one headed in full.
+            taken = role in keys and words(header[keys[role]]) not in ("x", "y")
+            keys[role] = keys[role] if taken else position
+    free = {position: cell for position, cell in enumerate(header) if role_of(cell) is None and cell != ""}
+    months = _months(free, numbered=not {"month", "date", "season"} & set(keys))
+    for kind, columns in (("months", months), ("days", _days(free)), ("years", _years(free, keys))):
+        if columns:
+            return Layout(kind, columns, keys)
+    members = [
+        Column(p, member=int(m[1]))
+        for p, c in free.items()
+        if (m := re.fullmatch(r"(?:m|e|ens|mem|member) ?(\d{1,4})", words(c)))
+    ]
+    if len(members) > 1 and {"lead", "season"} & set(keys):
+        observed = [Column(p, label(cell)) for p, cell in free.items() if words(cell).startswith("obs")]
+        return Layout("members", members + observed, keys)
+    return Layout("named", [Column(position, label(cell)) for position, cell in free.items()], keys)
+
+
+def _months(free: dict[int, Cell], *, numbered: bool) -> list[Column]:
+    found = [column for position, cell in free.items() if (column := _month_column(position, cell))]
+    distinct = len({column.season for column in found})
+    if distinct > 2 or (distinct == 2 and len(found) == len(free)):
+        # A remark on one or two headings, unlike a variable's name on all, does not set them apart.
+        named = len(found) > distinct
+        return [c if named else Column(c.position, found[0].name * all(o.name for o in found), c.season) for c in found]
+    texts = [re.sub(r"^(month|mon|m|mes|mois) ?(?=\d)", "", words(cell)) for cell in free.values()]
+    numbers = [whole_number(text) for text in texts]
+    for first in range(len(texts) - 11):
+        in_order = numbered and numbers[first : first + 12] == list(range(1, 13)) and 13 not in numbers
+        if in_order or "".join(texts[first : first + 12]) == _INITIALS:
+            return [Column(p, season=Season(month, 1)) for month, p in enumerate(list(free)[first : first + 12], 1)]
+    seasons = [Column(p, season=season) for p, cell in free.items() if (season := _season(cell))]
+    if seasons and len(seasons) == sum(not is_summary(cell) for cell in free.values()):
+        mixed = len({column.season.span for column in seasons if column.season}) > 1
+        return [Column(c.position, label(free[c.position]) * mixed, c.season) for c in seasons]
+    return []
+
+
+def _month_column(position: int, heading: Cell) -> Column | None:
+    parts = words(heading).split()
+    months = [month for part in parts if (month := named_month(part))]
+    if len(months) != 1 or any(re.fullmatch(r"\d\d+", part) and int(part) != months[0] for part in parts):
+        return None
+    rest = [part for part in parts if not named_month(part) and not part.isdecimal()]
+    return Column(position, " ".join(rest), Season(months[0], 1))
+
+
+def _season(heading: Cell) -> Season | None:
+    try:
+        return (
+            parse_season(label(heading)) if len(words(heading)) > 2 and not re.search(r"\d", words(heading)) else None
+        )
+    except ValueError:
+        return None
+
+
+def _days(free: dict[int, Cell]) -> list[Column]:
+    days = {p: whole_number(re.sub(r"^(day|dia|jour|val|value|d|j|x) ?(?=\d)", "", words(c))) for p, c in free.items()}
+    if set(range(1, 31)) <= set(days.values()) and 32 not in days.values():
+        return [Column(position, day=day) for position, day in days.items() if day and day <= 31]
+    return []
+
+
+def _years(free: dict[int, Cell], keys: dict[str, int]) -> list[Column]:
+    if "year" in keys and "month" in keys:
+        return []
+    years = {position: found[0] for position, cell in free.items() if (found := as_year(cell)) and not found[1]}
+    if len(years) > 2 and sum(abs(b - a) == 1 for a, b in pairwise(years.values())) > 0.7 * (len(years) - 1):
+        return [Column(position, year=year) for position, year in years.items()]
+    written = {
+        p: cell
+        for p, cell in free.items()
+        if whole_number(cell) is None and not re.fullmatch(r"[\d.,]+", simplified(cell))
+    }
+    if len(written) < 3 or not keys:
+        return []
+    try:
+        dates = dict(zip(written, as_dates(list(written.values())), strict=True))
+    except ValueError:
+        return []
+    found_dates = [Column(p, season=Season(d[1], 1), year=d[0], day=d[2] or None) for p, d in dates.items() if d]
+    return found_dates if len(found_dates) > 2 else []
