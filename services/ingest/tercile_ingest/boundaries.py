@@ -93,8 +93,8 @@ def _geojson(file: InputFile, _: list[InputFile], notices: Notices) -> tuple[lis
     document = json.loads(text)
     if document.get("type") == "Topology":
         raise InputError(f"{file.name} is TopoJSON. Export it as GeoJSON.")
-    items = document["features"] if "features" in document else [document]
-    features = [(item["geometry"] if "geometry" in item else item, item.get("properties") or {}) for item in items]
+    items = document.get("features", [document])
+    features = [(item.get("geometry", item), item.get("properties") or {}) for item in items]
     name = str((document.get("crs") or {}).get("properties", {}).get("name", ""))
     code = re.search(r"EPSG\W+(?:[\d.]*:)?(\d+)$", name, re.IGNORECASE)
     return [(_shape(geometry), dict(attributes)) for geometry, attributes in features], code and f"EPSG:{code[1]}"

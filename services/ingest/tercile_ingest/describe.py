@@ -21,7 +21,7 @@ from tercile_shared.records import DatasetSummary
 
 Describer = Callable[[InputFile, Notices], DatasetSummary | None]
 
-# Formats that one kind of run reads by itself. Each is asked about every unpacked file, and answers None if not its own.
+# Formats that one kind of run reads by itself. Each sees every unpacked file, and answers None if not its own.
 OTHER_FORMATS: list[Describer] = []
 
 _NAMES_SHOWN = 12

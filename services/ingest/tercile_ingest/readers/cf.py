@@ -10,7 +10,7 @@ import numpy as np
 
 from tercile_ingest.dates import counts_months, decode_dates, first_days, months_of
 from tercile_ingest.lazy import Array, Fetch
-from tercile_ingest.readers.field import Field, Variables, check_size
+from tercile_ingest.readers.field import Field, Variables
 from tercile_ingest.readers.valid_times import forecasts_from_valid_times
 from tercile_ingest.units import quantity_named
 from tercile_shared.errors import InputError
@@ -51,8 +51,6 @@ class Stored:
 
 def variables(stored: Mapping[str, Stored], file: InputFile, notices: Notices) -> Variables:
     """The data variables of a file: the numeric ones that do not describe others."""
-    for name, variable in stored.items():
-        check_size(variable.shape, f"{file.name}: {name}")
     describing = {word for v in stored.values() for key in ("bounds", "coordinates") for word in v.text(key).split()}
     found = {
         name: variable

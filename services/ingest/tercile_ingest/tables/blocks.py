@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from tercile_ingest.tables.cells import as_month, as_year, is_date, is_number, label, simplified, whole_number
 from tercile_ingest.tables.headings import Layout, layout, role_of, words
@@ -38,7 +39,7 @@ class Block:
         """What the title gives for a role, as in "Station: Dhaka" or as two cells side by side."""
         pieces = [piece.strip(" #") for piece in re.split(r"[|:=;]|, |\s{2,}", self.title) if piece.strip(" #")]
         pieces = [part for piece in pieces for part in _parted(piece)]
-        return next((after for before, after in zip(pieces, pieces[1:], strict=False) if role_of(before) == role), None)
+        return next((after for before, after in pairwise(pieces) if role_of(before) == role), None)
 
     def about_columns(self) -> dict[str, int]:
         """The rows near the header that describe each column, such as its latitude, by role."""

@@ -33,9 +33,9 @@ _ROLES = {
     r"|[xy] ?(cor|coord)|easting|northing|(\w+ )?(flag|quality|qc)|source|notes?|remarks?|comments?",
 }
 _SUMMARY = re.compile(
-    r"((grand|sub|annual|monthly|yearly|long term|station) ?)?(totals?|totale?s|sum|soma|suma|jumlah|means?|averages?|avg"
-    r"|moy(enne)?|media|promedio|normals?|median|max(imum)?|min(imum)?|std?( ?dev)?|sd|cv|count|nbj|climatology|ltm"
-    r"|annual|anual|annuel|ann|all|итого)( .*)?|.* (total|mean|average)"
+    r"((grand|sub|annual|monthly|yearly|long term|station) ?)?(totals?|totale?s|sum|soma|suma|jumlah|means?"
+    r"|averages?|avg|moy(enne)?|media|promedio|normals?|median|max(imum)?|min(imum)?|std?( ?dev)?|sd|cv"
+    r"|count|nbj|climatology|ltm|annual|anual|annuel|ann|all|итого)( .*)?|.* (total|mean|average)"
 )
 _INITIALS = "jfmamjjasond"
 

@@ -1,0 +1,162 @@
+"""Downloads that pace themselves, back off, resume, and do not mistake a web page for data."""
+
+import hashlib
+import re
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+from typing import TypeVar
+
+import httpx
+from filelock import FileLock
+
+from tercile_ingest.providers.catalogue import Entry
+from tercile_shared import __version__
+from tercile_shared.errors import InputError, ServerError
+from tercile_shared.limits import Limits
+
+T = TypeVar("T")
+
+_LONGEST_WAIT = 600.0
+_WEB_PAGE = re.compile(rb"\s*(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?<(!doctype|!--|html|head|body|title|error)", re.I)
+
+
+class NotPublished(InputError):
+    """The provider does not have it, or not yet."""
+
+
+class Fault(ServerError):
+    """Something that another attempt may not meet."""
+
+    def __init__(self, message: str, wait: float = 0.0) -> None:
+        super().__init__(message)
+        self.wait = wait
+
+
+class Http:
+    """`work` keeps part-downloaded files, and the time at which each host may next be asked."""
+
+    def __init__(self, entry: Entry, work: Path, sleep: Callable[[float], None] = time.sleep) -> None:
+        self.entry, self.work, self.sleep = entry, work, sleep
+        # A compressed reply could not be resumed by its byte positions.
+        headers = {"User-Agent": f"Mozilla/5.0 (compatible; Tercile/{__version__})", "Accept-Encoding": "identity"}
+        self.client = httpx.Client(headers=headers, timeout=httpx.Timeout(300, connect=20), follow_redirects=True)
+
+    def retrying(self, attempt: Callable[[], T]) -> T:
+        """Waits twice as long after each fault, or as long as the provider asks."""
+        for number in range(self.entry.attempts):
+            try:
+                return attempt()
+            except Fault as fault:
+                if number == self.entry.attempts - 1 or fault.wait > _LONGEST_WAIT:
+                    raise ServerError(f"{self.entry.name}: {fault} Try again later.") from fault
+                self.sleep(max(fault.wait, self.entry.backoff_seconds * 2**number))
+        raise AssertionError("an entry has at least one attempt")
+
+    def download(self, url: str, use: Callable[[Path], T], byte_range: str | None = None) -> T:
+        """Fetch into a temporary file and `use` it. If that raises Fault, the file is fetched afresh."""
+        part = self.work / hashlib.sha256(f"{url} {byte_range}".encode()).hexdigest()[:32]
+
+        def attempt() -> T:
+            self._receive(url, part, byte_range)
+            try:
+                with part.open("rb") as stream:
+                    if _WEB_PAGE.match(stream.read(1024)):
+                        raise Fault(f"{url} answered with a web page in place of data.")
+                return use(part)
+            finally:
+                part.unlink(missing_ok=True)
+
+        return self.retrying(attempt)
+
+    def first_of(self, urls: list[str], fetch: Callable[[str], T]) -> T:
+        """From the first address that has it. A fault outranks an absence, which the faulty one may not share."""
+        errors: list[Exception] = []
+        for url in urls:
+            try:
+                return fetch(url)
+            except (InputError, ServerError) as error:
+                errors.append(error)
+        raise next((error for error in errors if not isinstance(error, NotPublished)), errors[0])
+
+    def _receive(self, url: str, part: Path, byte_range: str | None) -> None:
+        version = part.with_suffix(".version")
+        have = part.stat().st_size if part.exists() and version.exists() else 0
+        headers = {"Range": f"bytes={byte_range}"} if byte_range else {}
+        if have:
+            headers = {"Range": f"bytes={have}-", "If-Range": version.read_text()}
+        self._wait_turn(url)
+        try:
+            with self.client.stream("GET", url, headers=headers) as reply:
+                resumed = bool(have) and reply.headers.get("Content-Range", "").startswith(f"bytes {have}-")
+                if have and not resumed and reply.status_code in (206, 416):
+                    version.unlink()
+                    raise Fault(f"{url} could not be resumed.")
+                self._check_status(reply, url, byte_range)
+                mark = reply.headers.get("ETag") or reply.headers.get("Last-Modified")
+                version.unlink(missing_ok=True)
+                if mark and not byte_range:
+                    version.write_text(mark)
+                self._write(reply, part, "ab" if resumed else "wb")
+        except httpx.HTTPError as error:
+            raise Fault(f"{url} could not be fetched ({str(error) or type(error).__name__}).") from error
+        version.unlink(missing_ok=True)
+
+    def _write(self, reply: httpx.Response, part: Path, mode: str) -> None:
+        most = Limits().max_upload_bytes
+        with part.open(mode) as out:
+            for block in reply.iter_bytes():
+                out.write(block)
+                if out.tell() > most:
+                    out.truncate(0)
+                    raise InputError(f"{reply.url} is over {most:,} bytes. Ask for a smaller box or fewer leads.")
+
+    def _check_status(self, reply: httpx.Response, url: str, byte_range: str | None) -> None:
+        status = reply.status_code
+        if status in (404, 410):
+            raise NotPublished(f"{self.entry.name}: nothing is at {url}. It is not published yet, or has moved.")
+        if status in (408, 425, 429) or status >= 500:
+            wait = _asked_wait(reply.headers.get("Retry-After", ""))
+            self._hold(url, wait)
+            raise Fault(f"{url} answered {status} {reply.reason_phrase}.", wait)
+        if not reply.is_success:
+            raise InputError(f"{self.entry.name}: {url} refused the request ({status} {reply.reason_phrase}).")
+        if byte_range and status != 206:
+            raise InputError(f"{self.entry.name}: {url} does not serve byte ranges. Correct the catalogue's address.")
+
+    def _turn_file(self, url: str) -> Path:
+        return self.work / f"turn-{hashlib.sha256(httpx.URL(url).netloc).hexdigest()[:16]}"
+
+    def _wait_turn(self, url: str) -> None:
+        """Every process that shares the folder shares the pace."""
+        turn = self._turn_file(url)
+        with FileLock(turn.with_suffix(".lock")):
+            wait = max(0.0, _read_time(turn) - time.time())
+            if wait > _LONGEST_WAIT:
+                raise Fault(f"{httpx.URL(url).host} asked not to be called for another {wait / 60:.0f} minutes.", wait)
+            turn.write_text(str(time.time() + wait + self.entry.pause_seconds))
+        if wait:
+            self.sleep(wait)
+
+    def _hold(self, url: str, seconds: float) -> None:
+        turn = self._turn_file(url)
+        with FileLock(turn.with_suffix(".lock")):
+            turn.write_text(str(max(_read_time(turn), time.time() + min(seconds, 86400))))
+
+
+def _read_time(path: Path) -> float:
+    try:
+        return float(path.read_text())
+    except (OSError, ValueError):
+        return 0.0
+
+
+def _asked_wait(header: str) -> float:
+    try:
+        return (
+            float(header) if header.isdecimal() else (parsedate_to_datetime(header) - datetime.now(UTC)).total_seconds()
+        )
+    except (ValueError, TypeError):
+        return 0.0
