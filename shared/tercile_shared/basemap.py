@@ -103,7 +103,8 @@ def _clipped(line: shapely.LineString, box: Box) -> list[Line]:
 def _pinned(ring: Line, lowest: tuple[float, float], highest: tuple[float, float]) -> Line:
     """Pull far points onto a frame, and drop those that then add nothing."""
     ring = np.clip(ring, lowest, highest)
+    ring = ring[np.r_[True, np.diff(ring, axis=0).any(axis=1)]]
     on_frame = (ring == lowest) | (ring == highest)
     idle = (on_frame & (ring == np.roll(ring, 1, axis=0)) & (ring == np.roll(ring, -1, axis=0))).any(axis=1)
-    idle[0] = False
+    idle[[0, -1]] = False
     return ring[~idle]

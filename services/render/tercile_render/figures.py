@@ -36,11 +36,15 @@ def panel_figure(
     left: float = 0.7,
     below: float = 0.55,
     above: float = 0.32,
+    margin: float = 0,
 ) -> tuple[Figure, list[Axes]]:
-    """A headed figure with `count` panels of `size` inches, each with `left` and `below` inches for its labels."""
+    """A headed figure with `count` panels of `size` inches, each with room for labels on three sides.
+
+    `margin` is further room, left of the first column only.
+    """
     columns = min(columns, count)
     cell_width, cell_height = left + size[0] + 0.15, above + size[1] + below
-    width = max(columns * cell_width + _EDGE, _NARROWEST)
+    width = max(margin + columns * cell_width + _EDGE, _NARROWEST)
     heading = textwrap.wrap(title, int(width * 9), max_lines=3, placeholder="…")
     subheading = textwrap.wrap(subtitle, int(width * 14.2), max_lines=4, placeholder="…")
     head = _EDGE + 0.23 * len(heading) + 0.16 * len(subheading)
@@ -48,10 +52,10 @@ def panel_figure(
     figure = Figure(figsize=(width, height))
     _corner_text(figure, (0, 1), (_EDGE, -_EDGE), "\n".join(heading), va="top", size=12, weight="bold")
     _corner_text(figure, (0, 1), (_EDGE, -_EDGE - 0.23 * len(heading)), "\n".join(subheading), va="top", color=MUTED)
-    margin = (width - _EDGE - columns * cell_width) / 2 + left
+    indent = (width - _EDGE - columns * cell_width + margin) / 2 + left
     panels = []
     for row, column in (divmod(index, columns) for index in range(count)):
-        x, y = margin + column * cell_width, height - head - (row + 1) * cell_height + below
+        x, y = indent + column * cell_width, height - head - (row + 1) * cell_height + below
         panels.append(figure.add_axes((x / width, y / height, size[0] / width, size[1] / height)))
     return figure, panels
 

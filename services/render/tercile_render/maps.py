@@ -23,18 +23,27 @@ from tercile_render.style import INK, MUTED, Scale
 from tercile_shared import basemap
 
 MAP_LABEL = "map"
-_SEA, _LAND = "#e9f1f7", "#eeebe4"
+_SEA, _LAND = "#eef4f9", "#eeebe4"
 _MOST_NAMED_PLACES = 40
+_MOST_MESH_CELLS = 20_000
+_BAR_GAP = 0.42
 
 
 class Map:
     """The places of a dataset, ready to be drawn many times.
 
     `places` has `lat` and `lon` as dimensions, or as coordinates of `station` or `region`. Regions need `geojson`,
-    with each one's label as the property `name`; those that it lacks are not drawn.
+    with each one's label as the property `name`; those that it lacks are not drawn. A grid's map is cropped to the
+    cells where `extent` is true.
     """
 
-    def __init__(self, places: xr.Dataset | xr.DataArray, geojson: str | bytes | None = None) -> None:
+    def __init__(
+        self,
+        places: xr.Dataset | xr.DataArray,
+        geojson: str | bytes | None = None,
+        *,
+        extent: xr.DataArray | None = None,
+    ) -> None:
         self.dims = next(([dim] for dim in ("region", "station") if dim in places.dims), ["lat", "lon"])
         self.is_grid = len(self.dims) == 2
         self._lat, self._lon = places["lat"].values.astype(float), places["lon"].values.astype(float)
@@ -45,6 +54,9 @@ class Map:
             self._rows, self._columns = np.argsort(self._lat), np.argsort(self._lon)
             self._x, self._y = _cell_edges(self._lon[self._columns]), _cell_edges(self._lat[self._rows])
             self.box = _padded(self._x, self._y, 0)
+            if extent is not None and extent.any() and not extent.all():
+                rows, columns = np.nonzero(self.array(extent)[np.ix_(self._rows, self._columns)])
+                self.box = _padded(self._x[np.r_[columns, columns + 1]], self._y[np.r_[rows, rows + 1]], 0.03)
             return
         placed = np.isfinite(self._lon)
         self._lon[placed] = basemap.unwrap_longitudes(self._lon[placed])
@@ -56,20 +68,27 @@ class Map:
             self.box = _padded(points[:, 0], points[:, 1], 0.05)
 
     def figure(
-        self, title: str, subtitle: str = "", count: int = 1, *, columns: int = 3, below: float = 0.8
+        self,
+        title: str,
+        subtitle: str = "",
+        count: int = 1,
+        *,
+        columns: int = 3,
+        below: float = 0.8,
+        longest: float = 0,
     ) -> tuple[Figure, list[Axes]]:
         """Panels in the map's shape with land, coasts and borders drawn. `below` leaves room for `colour_bar`."""
         west, south, east, north = self.box
         shape_ratio = (north - south) / ((east - west) * max(math.cos(math.radians((north + south) / 2)), 0.3))
         columns = min(columns, count, 2 if shape_ratio < 0.55 else columns)
-        longest = {1: 6.4, 2: 4.3}.get(columns, 9.6 / columns)
+        longest = longest or {1: 6.4, 2: 4.3}.get(columns, 9.6 / columns - 0.4)
         width = min(longest, min(longest * 1.25, 5.6) / shape_ratio)
         size = (width, width * shape_ratio)
-        left = 0.55 + max(0, 2.4 - width)
+        left = 0.55 + max(0, (2.4 if columns < 3 else 1.5) - width)
         figure, panels = panel_figure(title, subtitle, count, columns=columns, size=size, left=left, below=below)
         figure.set_label(MAP_LABEL)
         for axes in panels:
-            self._draw_base(axes, ticks=5 if columns == 1 else 3)
+            self._draw_base(axes, ticks=5 if width > 3.4 else 3)
         return figure, panels
 
     def shade(self, axes: Axes, values: xr.DataArray, scale: Scale) -> None:
@@ -79,7 +98,10 @@ class Map:
     def paint(self, axes: Axes, colours: np.ndarray) -> None:
         """Colour each place with RGBA values laid out like `array`."""
         if self.is_grid:
-            axes.pcolormesh(self._x, self._y, colours[np.ix_(self._rows, self._columns)], zorder=1)
+            # An image is quicker than a mesh once the cells are only a few pixels wide.
+            draw = axes.pcolorfast if self._lat.size * self._lon.size > _MOST_MESH_CELLS else axes.pcolormesh
+            draw(self._x, self._y, colours[np.ix_(self._rows, self._columns)], zorder=1)
+            axes.set(xlim=self.box[::2], ylim=self.box[1::2])
         elif self._outlines:
             axes.add_collection(PathCollection(self._outlines, fc=colours, ec=MUTED, lw=0.5, zorder=2.5), autolim=False)
         else:
@@ -101,7 +123,7 @@ class Map:
 
     def name_places(self, axes: Axes) -> None:
         """Label stations or regions, where they are few, leaving out names that would overlap."""
-        if len(self._names) > _MOST_NAMED_PLACES:
+        if self.is_grid or len(self._names) > _MOST_NAMED_PLACES:
             return
         taken: list[shapely.Polygon] = []
         lift = 0 if self._outlines else math.sqrt(self._marker_area(axes)) / 2 + 5
@@ -117,7 +139,11 @@ class Map:
                 axes.annotate(name, (lon, lat), (0, lift), size=6.5, bbox=backing, **where)
 
     def array(self, values: xr.DataArray) -> np.ndarray:
-        return values.transpose(*self.dims).values
+        """Values in the map's own order. Stations and regions that it does not show are left out."""
+        if self.is_grid:
+            return values.transpose(*self.dims).values
+        shown: np.ndarray = values.values[values.indexes[self.dims[0]].astype(str).get_indexer(self._names)]
+        return shown
 
     @cached_property
     def _geography(self) -> tuple[list[tuple[basemap.Line, bool]], list[basemap.Line], list[basemap.Line]]:
@@ -150,23 +176,30 @@ class Map:
         return [Path.make_compound_path_from_polys(np.stack([x, y], axis=-1))]
 
 
-def colour_bar(panels: Axes | Sequence[Axes], scale: Scale, *, gap: float = 0.42) -> None:
+def colour_bar(panels: Axes | Sequence[Axes], scale: Scale, *, gap: float = _BAR_GAP) -> None:
     """A stepped bar `gap` inches under one panel, or centred under several."""
-    boxes = [axes.get_position() for axes in ([panels] if isinstance(panels, Axes) else panels)]
-    figure = (panels if isinstance(panels, Axes) else panels[0]).get_figure(root=True)
-    assert figure is not None
-    width, height = figure.get_size_inches()
-    west, east = min(box.x0 for box in boxes), max(box.x1 for box in boxes)
-    length = float(np.clip(east - west, 2.8 / width, 5 / width))
-    bar = figure.add_axes(((west + east - length) / 2, min(b.y0 for b in boxes) - gap / height, length, 0.11 / height))
+    bar = bar_under([panels] if isinstance(panels, Axes) else panels, gap=gap)
     first = int(scale.extend in ("min", "both"))
     labels = [f"{edge:g}".replace("-", "−") for edge in scale.edges]
-    crowded = 0.062 * (max(map(len, labels)) + 0.6) > length * width / scale.steps
-    marks = {first + i: label for i, label in enumerate(labels) if not crowded or min(i, len(labels) - 1 - i) % 2 == 0}
+    crowded = 0.062 * (max(map(len, labels)) + 0.6) > bar.bbox.width / bar.figure.dpi / scale.steps
+    marks = {float(first + i): x for i, x in enumerate(labels) if not crowded or min(i, len(labels) - 1 - i) % 2 == 0}
     draw_steps(bar, scale.cmap(np.arange(scale.steps)), marks, scale.label)
 
 
-def draw_steps(bar: Axes, colours: np.ndarray, marks: Mapping[int, str], label: str) -> None:
+def bar_under(panels: Sequence[Axes], *, gap: float = _BAR_GAP, slot: tuple[int, int] = (0, 1)) -> Axes:
+    """A thin axes for `draw_steps`. `slot` says which of how many bars in a row it is."""
+    figure = panels[0].get_figure(root=True)
+    assert figure is not None
+    width, height = figure.get_size_inches()
+    boxes, (position, count) = [axes.get_position() for axes in panels], slot
+    west, east = width * min(box.x0 for box in boxes), width * max(box.x1 for box in boxes)
+    length, space = float(np.clip(east - west, 2.8, 5)), 0.14
+    each = (length + space) / count
+    left, bottom = (west + east - length) / 2 + position * each, height * min(box.y0 for box in boxes) - gap
+    return figure.add_axes((left / width, bottom / height, (each - space) / width, 0.11 / height))
+
+
+def draw_steps(bar: Axes, colours: np.ndarray, marks: Mapping[float, str], label: str) -> None:
     """Fill a bare axes with a row of colours, and mark some of the edges. Far quicker than a matplotlib colour bar."""
     bar.set(xlim=(0, len(colours)), ylim=(0, 1))
     bar.set_axis_off()

@@ -61,15 +61,26 @@ class Report:
         self._add("facts", facts=dict(facts))
 
     def table(
-        self, caption: str, header: Sequence[str], rows: Iterable[Sequence[object]], *, strong: str | None = None
+        self,
+        caption: str,
+        header: Sequence[str],
+        rows: Iterable[Sequence[object]],
+        *,
+        strong: str | None = None,
+        folded: bool = False,
     ) -> None:
         """Floats get two decimals; use `number` for others. The row whose first cell is `strong` stands out."""
         cells = [[number(cell) if _is_float(cell) else str(cell) for cell in row] for row in rows]
         numeric = [i > 0 and all(_looks_numeric(row[i]) for row in cells) for i in range(len(header))]
-        self._add("table", caption=caption, header=header, rows=cells, numeric=numeric, strong=strong)
+        self._add("table", caption=caption, header=header, rows=cells, numeric=numeric, strong=strong, folded=folded)
 
-    def figure(self, name: str, caption: str, draw: Callable[[], Figure | None], *, part: str = "") -> None:
-        """Draw, save as `figures/NAME.png` and embed. `draw` returns None where it has nothing valid to show."""
+    def figure(
+        self, name: str, caption: str, draw: Callable[[], Figure | None], *, part: str = "", half: bool = False
+    ) -> None:
+        """Draw, save as `figures/NAME.png` and embed. `draw` returns None where it has nothing valid to show.
+
+        Figures marked `half` stand two to a row.
+        """
         if not self._job.spec.figures:
             return
         with drawing():
@@ -87,7 +98,7 @@ class Report:
             )
         self._job.part(part).save_bytes(f"figures/{name}.png", content, title=caption)
         width = round(figure.get_figwidth() * 100)
-        self._add("figure", caption=caption, data=base64.b64encode(content).decode(), width=width)
+        self._add("figure", caption=caption, data=base64.b64encode(content).decode(), width=width, half=half)
 
     def save(self) -> None:
         provenance = self._job.provenance

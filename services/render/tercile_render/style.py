@@ -105,7 +105,11 @@ def sequential_scale(values: ArrayLike, colours: str = "YlGnBu", label: str = ""
     low, high = np.percentile(finite, [2, 98]) if finite.size > 50 else (finite.min(), finite.max())
     if math.isclose(low, high, rel_tol=1e-6):
         high = low + (abs(low) or 1) / 10
-    edges = np.asarray(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    edges = np.asarray(MaxNLocator(9, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    if finite.min() >= 0 and np.median(finite) < high / 4:
+        # Even steps would leave most of a skewed field, such as rainfall, in one colour.
+        ladder = np.outer(10.0 ** (math.floor(math.log10(high)) + np.arange(-2, 1)), [1, 2, 3, 5]).ravel()
+        edges = np.r_[0, ladder[ladder <= high][-8:]]
     return Scale(edges.tolist(), colours, label, "max" if edges[0] == 0 <= finite.min() else "both")
 
 

@@ -1,0 +1,116 @@
+"""The tables of a seasonal report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tercile_render.report import MISSING, Report, number
+from tercile_render.seasonal import words
+from tercile_render.seasonal.across import Summary
+from tercile_render.seasonal.period import Period
+
+_MOST_PLACES = 300
+_MOST_PLACES_OPEN = 60
+_KIND_ORDER = {"country": 0, "zone": 1}
+
+
+def places(report: Report, period: Period, *, folded: bool) -> None:
+    """The forecast for each station or region, with its skill beside it."""
+    dim, one = period.place_dim, period.headline
+    if dim is None:
+        return
+    if one.sizes[dim] > _MOST_PLACES:
+        report.text(f"The forecast for each of the {one.sizes[dim]} {dim}s is in forecast.csv.")
+        return
+    rain = "percent_departure" in one
+    names = [str(name) for name in one[dim].values]
+    kinds = one["region_kind"].values if "region_kind" in one.coords else [""] * len(names)
+    normal, value, dry = (one[name].values for name in ("climatology", "value", "dry"))
+    change = one["percent_departure" if rain else "anomaly"].values
+    probability, classes = one["probability"].transpose(dim, "category").values, period.scores["skill_class"].values
+    rows = [
+        [
+            names[i] + (" (zone)" if kinds[i] == "zone" else ""),
+            words.place_outlook(period.favoured.values[i], dry[i] == 1, classes[i]),
+            *words.whole_percentages(probability[i]),
+            period.amount(normal[i]),
+            period.amount(value[i]),
+            number(np.nan if dry[i] else change[i], 0, signed=True, unit="%")
+            if rain
+            else period.amount(change[i], signed=True),
+            words.skill_word(classes[i]),
+            period.scores["rpss"].values[i],
+        ]
+        for i in sorted(range(len(names)), key=lambda i: (_KIND_ORDER.get(kinds[i], 2), names[i].casefold()))
+    ]
+    amounts = [period.with_units("Normal"), period.with_units("Forecast"), "Departure"]
+    header = [dim.capitalize(), "Outlook", "Below", "Near", "Above", *amounts, "Past skill", "RPSS"]
+    country = next((name for name, kind in zip(names, kinds, strict=True) if kind == "country"), None)
+    caption = f"{period.label} by {dim}: the chance of each category, and past skill"
+    report.table(caption, header, rows, strong=country, folded=folded or len(rows) > _MOST_PLACES_OPEN)
+
+
+def sources(report: Report, period: Period) -> None:
+    probabilistic, deterministic = [], []
+    whole = period.skill[[name for name in period.skill if str(name).startswith("area_")]]
+    for name in whole["source"].values:
+        one = whole.sel(source=name)
+        verdict = words.skill_word(float(one["area_skill_class"]))
+        by_category = [*one["area_roc_area"].values, *one["area_brier_skill"].values[[0, 2]]]
+        share = words.percent(float(one["area_fraction_skilful"]))
+        probabilistic.append([name, verdict, words.with_interval(one, "area_rpss"), *by_category, share])
+        ratios = [
+            one[f"area_{s}"].item() for s in ("anomaly_correlation", "pearson", "r_squared", "index_of_agreement")
+        ]
+        amounts = [period.amount(one[f"area_{s}"].item()) for s in ("rmse", "standard_deviation")]
+        deterministic.append([name, words.with_interval(one, "area_msss"), *ratios, *amounts])
+    interval = f"{period.skill.attrs['confidence']:.0%} interval"
+    header = ["Source", "Skill", f"RPSS ({interval})", "ROC below", "ROC near", "ROC above", "BSS below", "BSS above"]
+    caption = "Probabilities over the whole area. ROC is the area under the curve; BSS is the Brier skill score."
+    report.table(caption, [*header, "Area with skill above 0"], probabilistic, strong=period.source)
+    header = ["Source", f"MSSS ({interval})", "Anomaly correlation", "r", "R²", "Index of agreement"]
+    header += [period.with_units("RMSE"), period.with_units("Standard deviation")]
+    report.table(
+        "Values over the whole area. r and R² are means over places.", header, deterministic, strong=period.source
+    )
+
+
+def periods(report: Report, summaries: Sequence[Summary]) -> None:
+    rows = [
+        [
+            case.attrs["period_label"],
+            f"{pd.Timestamp(case.attrs['start_date']):%b %Y}",
+            case.attrs["lead"],
+            words.skill_word(float(case.scores["area_skill_class"])),
+            words.with_interval(case.scores, "area_rpss"),
+            words.with_interval(case.scores, "area_msss"),
+        ]
+        for case in summaries
+    ]
+    header = ["Period", "Start", "Lead", "Past skill", "RPSS", "MSSS"]
+    report.table("Skill in every period of this run", header, rows, folded=len(rows) > 24)
+
+
+def indices(report: Report, period: Period) -> None:
+    if "index_forecast" not in period.forecast:
+        return
+    scores = [period.skill.get(f"index_{name}") for name in ("pearson", "rmse", "spread")]
+    rows = [
+        [
+            index,
+            number(period.forecast["index_forecast"].sel(index=index), signed=True),
+            *(MISSING if score is None else score.sel(index=index).item() for score in scores),
+        ]
+        for index in period.forecast["index"].values
+    ]
+    report.table(
+        f"Indices for {period.label}", ["Index", "Forecast anomaly", "Past correlation", "RMSE", "Spread"], rows
+    )
+
+
+def weights(report: Report, period: Period) -> None:
+    if "model_weight" in period.forecast and period.forecast.sizes["model"] > 1:
+        shares = period.forecast["model_weight"].to_series()
+        rows = [[name, words.percent(share)] for name, share in shares.items()]
+        report.table("Each model's share in the local part of best", ["Model", "Share"], rows, folded=True)
