@@ -11,6 +11,7 @@ from tercile_ingest import readers
 from tercile_ingest.archives import unpacked
 from tercile_ingest.boundaries import boundary_format, read_boundaries
 from tercile_ingest.dates import months_of
+from tercile_ingest.intraseasonal.describe import describe_index
 from tercile_ingest.quality import listed
 from tercile_ingest.regions import region_names
 from tercile_ingest.tables.positions import read_positions
@@ -22,7 +23,7 @@ from tercile_shared.records import DatasetSummary
 Describer = Callable[[InputFile, Notices], DatasetSummary | None]
 
 # Formats that one kind of run reads by itself. Each sees every unpacked file, and answers None if not its own.
-OTHER_FORMATS: list[Describer] = []
+OTHER_FORMATS: list[Describer] = [describe_index]
 
 _NAMES_SHOWN = 12
 _LAST_SEARCHED = 36

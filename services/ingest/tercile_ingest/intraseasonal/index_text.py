@@ -11,9 +11,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from tercile_ingest.archives import head
 from tercile_ingest.intraseasonal.pieces import FORECAST_DIMS, LONGEST_LEAD, MEAN, OBSERVED_DIMS, without_codes
 from tercile_ingest.intraseasonal.rows import Row, Table, is_number, is_whole, split_rows
+from tercile_ingest.tables.text import preview
 from tercile_shared.errors import InputError
+from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
 
 _Days = NDArray[np.datetime64]
@@ -27,7 +30,7 @@ _APCC_MEMBERS = {"BOM": 33, "ECM": 51, "CFS": 4, "GFS": 1, "UKM": 24}
 _S2S_KINDS = ("em", "cf", "pf")
 _MOST_MEMBERS = 1000
 _HEADER_ROWS = 40
-_HEAD_CHARACTERS = 20_000
+_HEAD_BYTES = 10_000
 _ROUNDING = 0.05
 
 
@@ -38,8 +41,15 @@ class _Ensemble(NamedTuple):
     """By (member, lead, component)."""
 
 
+def start_of_text(file: InputFile) -> str | None:
+    """Whole lines from the top of a file, or None if it is not text."""
+    start = head(file, _HEAD_BYTES)
+    text = preview(start)
+    return text.rpartition("\n")[0] if text and len(start) == _HEAD_BYTES else text
+
+
 def is_index_text(text: str) -> bool:
-    return _layout(list(islice(split_rows(text[:_HEAD_CHARACTERS]), _HEADER_ROWS))) is not None
+    return _layout(list(islice(split_rows(text[:_HEAD_BYTES]), _HEADER_ROWS))) is not None
 
 
 def read_index_text(text: str, name: str, notices: Notices) -> xr.DataArray:

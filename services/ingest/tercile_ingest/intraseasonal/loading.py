@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 
 import xarray as xr
 
-from tercile_ingest.archives import head, unpacked
+from tercile_ingest.archives import unpacked
 from tercile_ingest.intraseasonal.arrays import daily_arrays
-from tercile_ingest.intraseasonal.index_text import is_index_text, read_index_text
+from tercile_ingest.intraseasonal.index_text import is_index_text, read_index_text, start_of_text
 from tercile_ingest.intraseasonal.pieces import overlay
 from tercile_ingest.readers import file_format
-from tercile_ingest.tables.text import preview, read_text
+from tercile_ingest.tables.text import read_text
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile, Job
 from tercile_shared.notices import Notices
@@ -23,14 +23,6 @@ Found: TypeAlias = tuple[str, xr.DataArray]
 Reader: TypeAlias = Callable[[InputFile, Notices], Iterable[Found]]
 
 _FILES_IN_BLOCK = 32
-_HEAD_BYTES = 20_000
-
-
-def start_of_text(file: InputFile) -> str | None:
-    """Whole lines from the top of a file, or None if it is not text."""
-    start = head(file, _HEAD_BYTES)
-    text = preview(start)
-    return text.rpartition("\n")[0] if text and len(start) == _HEAD_BYTES else text
 
 
 def contents(file: InputFile, notices: Notices) -> Iterator[Found]:
