@@ -122,13 +122,15 @@ class Map:
             axes.scatter(self._lon[chosen], self._lat[chosen], self._marker_area(axes), **style)
 
     def name_places(self, axes: Axes) -> None:
-        """Label stations or regions, where they are few, leaving out names that would overlap."""
+        """Label stations or regions, where they are few, the largest first, leaving out names that would overlap."""
         if self.is_grid or len(self._names) > _MOST_NAMED_PLACES:
             return
         taken: list[shapely.Polygon] = []
         lift = 0 if self._outlines else math.sqrt(self._marker_area(axes)) / 2 + 5
         backing = {"boxstyle": "round,pad=0.12", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
-        for name, lon, lat in zip(map(shorten, self._names), self._lon, self._lat, strict=True):
+        sizes = [np.ptp(path.vertices, axis=0).prod() if len(path) else 0 for path in self._outlines]
+        for index in np.argsort(sizes)[::-1] if sizes else range(len(self._names)):
+            name, lon, lat = shorten(self._names[index]), self._lon[index], self._lat[index]
             if not math.isfinite(lon + lat):
                 continue
             x, y = axes.transData.transform((lon, lat)) * 72 / axes.figure.dpi

@@ -20,7 +20,7 @@ from tercile_render.style import INK, MUTED, Scale, source_styles
 
 MOST_INDICES_DRAWN = 15
 
-_RPSS = Scale((-0.4, -0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2, 0.4), "PuOr")
+_RPSS = Scale((-0.6, -0.4, -0.2, -0.1, 0, 0.1, 0.2, 0.4, 0.6), "PuOr")
 _CORRELATION = Scale((-0.8, -0.6, -0.4, -0.2, 0, 0.2, 0.4, 0.6, 0.8), "PuOr")
 _MOST_INDEX_PANELS = 4
 

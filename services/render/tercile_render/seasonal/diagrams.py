@@ -145,7 +145,12 @@ def spread_and_error(period: Period) -> Figure | None:
     )
     bars = {"Spread of the members": -0.18, "RMSE of their mean": 0.18}
     for offset, lengths, colour in zip(bars.values(), values, PALETTE, strict=False):
-        axes.bar_label(axes.barh(rows + offset, lengths, 0.34, color=colour), fmt=period.amount, padding=3, size=8)
+        axes.bar_label(
+            axes.barh(rows + offset, lengths, 0.34, color=colour),
+            fmt=lambda value: f"{value:.3g}" if value < 100 else f"{value:.0f}",
+            padding=3,
+            size=8,
+        )
     axes.set_yticks(rows, names, color=INK)
     axes.set(xlabel=period.with_units(period.noun.capitalize()), ylim=(len(rows) - 0.4, -0.6), xmargin=0.12)
     add_legend(figure, {label: Patch(color=colour) for label, colour in zip(bars, PALETTE, strict=False)})

@@ -202,13 +202,13 @@ def _row(
 def _tercile_colours(quantity: str) -> np.ndarray:
     """RGBA by (category, step): brown to blue for rainfall, blue to red for all else."""
     ramps = _RAMPS.get(quantity, _RAMPS["other"])
-    return np.array([mpl.colormaps[ramp](np.linspace(0.22, 0.9, len(_EDGES))) for ramp in ramps])
+    return np.array([mpl.colormaps[ramp](np.linspace(0.25, 0.9, len(_EDGES))) for ramp in ramps])
 
 
 def _paint_terciles(axes: Axes, places: Map, period: Period, source: str) -> None:
     probability = period.forecast["probability"].sel(source=source)
     category = places.array(favoured(probability))
-    step = np.searchsorted(_EDGES, places.array(probability.fillna(0).max("category")), side="right") - 1
+    step = np.searchsorted(_EDGES, places.array(probability.fillna(0).max("category")).round(2), side="right") - 1
     colours = _tercile_colours(period.quantity)[np.nan_to_num(category).astype(int), step]
     colours[category == -1] = to_rgba_array("white")
     colours[np.isnan(category)] = 0

@@ -101,7 +101,7 @@ def favoured(probability: xr.DataArray) -> xr.DataArray:
     filled = probability.fillna(0)
     highest = filled.max("category")
     # Counting members can tie two categories.
-    clear = (highest >= LEAST_FAVOURED) & ((filled >= highest - 1e-9).sum("category") == 1)
+    clear = (highest.round(2) >= LEAST_FAVOURED) & ((filled >= highest - 1e-9).sum("category") == 1)
     category = filled.argmax("category")
     assert isinstance(category, xr.DataArray)
     return category.where(clear, -1).where(highest > 0)

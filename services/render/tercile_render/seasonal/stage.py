@@ -87,6 +87,9 @@ def _outlook(report: Report, period: Period) -> None:
             "Tested on": period.years,
         }
     )
+    if any(notice.code == "suspect_units" for notice in period.job.notices):
+        text = "An input's values do not fit its units. Read the notices before quoting any amount."
+        report.callout("Check the units.", text, "caution")
     _headline(report, period)
     if period.place_dim == "region" and (zones := period.map("zone")) and zones is not period.map():
         draw = partial(maps.tercile_beside_skill, period, zones)

@@ -28,11 +28,11 @@ def percent(share: float) -> str:
 
 
 def whole_percentages(probability: np.ndarray) -> list[str]:
-    """Rounded so that they still add up to 100."""
+    """Rounded so that they still add up to 100. The likeliest, which is quoted elsewhere, is never adjusted."""
     if np.isnan(probability).any():
         return [MISSING] * len(probability)
-    whole = np.floor(100 * probability).astype(int)
-    whole[np.argsort(whole - 100 * probability)[: 100 - whole.sum()]] += 1
+    whole = np.round(100 * probability).astype(int)
+    whole[np.argsort(probability)[-2]] += 100 - whole.sum()
     return [f"{value}%" for value in whole]
 
 
@@ -88,6 +88,8 @@ def verdict(period: Period) -> Finding:
         return Finding("No skill.", f"{advice} {evidence}", "caution")
     if scores["area_msss"] <= 0:
         evidence += " Its central values have been no better than the normal, so go by the probabilities."
+    if period.quantity == "temperature":
+        evidence += " A long-term trend, if there is one, counts toward that skill."
     if skill_class == 1:
         advice = "This forecast has done better than climatology, but that could be chance. Use it with care."
         return Finding("Skill is unproven.", f"{advice} {evidence}", "caution")
