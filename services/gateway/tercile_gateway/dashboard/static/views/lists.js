@@ -1,0 +1,84 @@
+// The overview, the forecasts of each kind, and the record of real-time skill.
+
+import { api, everything, session } from "../api.js";
+import { KINDS, badge, callout, capital, card, facts, h, heading, link, note, number, table, when } from "../dom.js";
+import { chooser, controls } from "../forms.js";
+import { query, withQuery } from "../router.js";
+
+const ABOUT = {
+  seasonal: "Calibrated outlooks for the coming months, each beside its past skill.",
+  intraseasonal: "Where the oscillation is, where the models take it, and how far ahead they can be trusted.",
+  superensemble: "Daily forecasts, with each model weighted by its recent errors.",
+  perturbation: "How sensitive the monsoon flow is to its starting state. A research tool, not a weather forecast.",
+  verification: "Scores for forecasts that were made elsewhere or issued earlier.",
+};
+
+export const titleOf = (entry) =>
+  entry.title ?? (capital([entry.label, entry.quantity !== "other" && entry.quantity].filter(Boolean).join(" ")) || KINDS[entry.kind]);
+
+export const badgesOf = ({ publication, synthetic }) => [
+  publication ? badge(`Published · ${publication.product} v${publication.version}`, "good") : badge("Draft"),
+  " ",
+  synthetic && badge("Synthetic data", "caution"),
+];
+
+// A link to the next page of a list, which is kept in the address.
+export function olderLink(page) {
+  return page.next && link(withQuery({ cursor: new URL(page.next, location).searchParams.get("cursor") }), "Older", "button");
+}
+
+const newRun = (kind) => session.may("forecaster") && link(`/app/runs/new?kind=${kind}`, "New run", "button primary");
+
+async function tile(entry) {
+  const [figure] = (await api("/v1/figures", { forecast: entry.id, limit: 1 })).items;
+  const picture = figure && h("img", { src: figure.url, alt: "", loading: "lazy" });
+  const subtitle = [KINDS[entry.kind], entry.title && entry.label, `issued ${entry.issued}`].filter(Boolean).join(" · ");
+  return link(`/app/forecasts/${entry.id}`, [picture, h("h2", {}, titleOf(entry)), note(subtitle), badgesOf(entry)], "card");
+}
+
+async function tiles(filters, whenEmpty) {
+  const page = await api("/v1/skill", { main: true, limit: 12, ...filters });
+  if (!page.items.length) return whenEmpty;
+  return [h("div", { class: "tiles" }, await Promise.all(page.items.map(tile))), "cursor" in filters && olderLink(page)];
+}
+
+export async function overview() {
+  const steps = [link("/app/data", "Upload observations and models"), ", then ", link("/app/runs/new", "start a run"), "."];
+  const start = card("Nothing here yet", note(session.may("forecaster") ? steps : "Forecasts appear here once they are published."));
+  const drafts = session.may("forecaster") && (await tiles({ published: false, limit: 4 }, null));
+  return [
+    heading("Overview", "The newest published forecasts of every kind.", newRun("seasonal")),
+    await tiles({ published: true, limit: 8 }, !drafts && start),
+    drafts && [h("h2", {}, "Not yet published"), drafts],
+  ];
+}
+
+export async function kindView(signal, kind) {
+  const none = card("", note("There is no forecast of this kind yet."));
+  return [heading(KINDS[kind], ABOUT[kind], newRun(kind)), await tiles({ kind, cursor: query().cursor }, none)];
+}
+
+export async function realtimeView() {
+  const top = heading("Real-time record", "How published seasonal forecasts turned out. Above 0 beats climatology.");
+  const published = await everything("/v1/forecasts", { kind: "seasonal", published: true, main: true });
+  const products = [...new Set(published.map((entry) => entry.publication.product))];
+  if (!products.length) return [top, card("", note("No seasonal forecast has been published yet."))];
+  const product = query().product ?? products[0];
+  const record = await api("/v1/realtime-skill", { product });
+  const rows = record.outcomes.map((item) => [
+    link(`/app/forecasts/${product}:${item.version}`, item.label),
+    item.method,
+    number(item.rpss, 3, true),
+    number(item.msss, 3, true),
+    [when(item.published_at), " ", item.late && badge("after its season", "caution")],
+  ]);
+  const inTime = record.outcomes.filter((item) => !item.late).length;
+  const totals = { "Scored in real time": String(inTime), "Waiting for observations": String(record.waiting) };
+  return [
+    top,
+    controls(chooser("Product", "product", products, product)),
+    inTime > 0 && inTime < 10 && callout("caution", "A short record.", "A few seasons say little; the hindcast skill is the better guide."),
+    card(product, facts({ ...totals, RPSS: number(record.real_time.rpss, 3, true), MSSS: number(record.real_time.msss, 3, true) }),
+      table(["Season", "Method", "RPSS", "MSSS", "Published"], rows, "A forecast is scored when observations of its season join the series that it was trained on.")),
+  ];
+}
