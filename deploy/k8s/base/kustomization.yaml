@@ -1,0 +1,10 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources: [services.yaml, migration.yaml, collection.yaml, ingress.yaml, network.yaml, disruption.yaml]
+configMapGenerator:
+  - name: tercile-settings
+    literals:
+      - DATABASE_ADDRESS=postgres.tercile-backing:5432
+patches:
+  - {path: patches/pod.yaml, target: {kind: Deployment|Job}}
+  - {path: patches/service.yaml, target: {kind: Deployment}}
