@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from tercile._result import Manifest, Result
+from tercile._result import Result
 from tercile._wiring import open_bus, open_databases, open_store, wire
 from tercile_gateway import tables
 from tercile_gateway.access.workspaces import default_scope
@@ -92,12 +92,11 @@ class LocalPlatform:
             with self.scope() as scope:
                 runs.dismiss(scope, run_id)
             raise
-        notices = [Notice.model_validate(notice) for notice in row.notices]
         if row.state != "successful":
+            notices = [Notice.model_validate(notice) for notice in row.notices]
             raise InputError(row.error or "The run was dismissed.", notices=notices)
         hashes = {artifact.name: artifact.sha256 for artifact in runs.results(row)}
-        manifest = Manifest(run_id=run_id, files=list(hashes), notices=notices, provenance=runs.provenance(row))
-        return Result(manifest, lambda name, path: shutil.copyfile(self.store.path(hashes[name]), path))
+        return Result(runs.manifest(row), lambda name, path: shutil.copyfile(self.store.path(hashes[name]), path))
 
     def settle(self) -> None:
         """Handle messages until none is due."""

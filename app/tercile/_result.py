@@ -9,25 +9,14 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notice
-from tercile_shared.records import PART_FOLDER, Provenance
+from tercile_shared.records import MANIFEST, PART_FOLDER, Manifest
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_MANIFEST = "run.json"
-
-
-class Manifest(BaseModel):
-    """What `run.json` in an output folder holds."""
-
-    run_id: str
-    files: list[str]
-    notices: list[Notice]
-    provenance: Provenance
 
 
 class Result:
@@ -41,7 +30,7 @@ class Result:
             path = _inside(self._folder, name)
             path.parent.mkdir(parents=True, exist_ok=True)
             fetch(name, path)
-        (self._folder / _MANIFEST).write_text(manifest.model_dump_json(indent=2), encoding="utf-8")
+        (self._folder / MANIFEST).write_text(manifest.model_dump_json(indent=2), encoding="utf-8")
 
     def __repr__(self) -> str:
         return f"<tercile.Result of {self.provenance['spec']['kind']} run {self.run_id}: {len(self.files)} files>"
@@ -104,7 +93,7 @@ class Result:
         # Copying first means that a full disk fails before anything is replaced.
         with tempfile.TemporaryDirectory(dir=out, prefix=".tercile-") as staging:
             shutil.copytree(self._folder, staging, dirs_exist_ok=True)
-            for name in (*self.files, _MANIFEST):
+            for name in (*self.files, MANIFEST):
                 (out / name).parent.mkdir(parents=True, exist_ok=True)
                 (Path(staging) / name).replace(out / name)
         for name in outdated:
@@ -130,11 +119,11 @@ def check_output_folder(out: Path, kind: str, inputs: Iterable[Path] = ()) -> No
 
 def _earlier_manifest(out: Path) -> Manifest | None:
     try:
-        return Manifest.model_validate_json((out / _MANIFEST).read_bytes())
+        return Manifest.model_validate_json((out / MANIFEST).read_bytes())
     except FileNotFoundError:
         return None
     except ValidationError as error:
-        raise InputError(f"{out / _MANIFEST} is not Tercile's, and would be lost. Choose another folder.") from error
+        raise InputError(f"{out / MANIFEST} is not Tercile's, and would be lost. Choose another folder.") from error
 
 
 def _earlier_files(out: Path) -> list[str]:

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 from pydantic import ValidationError
 
-from tercile._files import File, as_file, single_file
 from tercile._fields import with_lists
+from tercile._files import File, as_file, single_file
 from tercile._result import Result, check_output_folder
 from tercile_shared.errors import InputError
 from tercile_shared.read_options import ReadOptions
@@ -94,6 +94,8 @@ def build_spec(kind: str, fields: Mapping[str, Any], scratch: Path) -> tuple[Run
             return [plain(item, name) for item in value]
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 
+    if kind not in SPECS:
+        raise InputError(f"There is no kind of run called {kind!r}. There are: {', '.join(SPECS)}.")
     spec_type = SPECS[kind]
     values = {name: plain(value, name) for name, value in fields.items() if value is not None}
     for name in values.keys() & spec_type.model_fields.keys():

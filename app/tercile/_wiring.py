@@ -1,11 +1,15 @@
 """Chooses the database, bus and store that the settings name, and wires services from them."""
 
 import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from tercile_shared.errors import InputError
+import sqlalchemy as sa
+
+from tercile_shared.errors import InputError, ServerError
 from tercile_shared.events import SERVICES
 from tercile_shared.runtime.bus import Bus, LocalBus
 from tercile_shared.runtime.database import Database
@@ -34,6 +38,18 @@ def open_databases(settings: Settings, *, durable: bool = True) -> dict[str, Dat
     return {name: Database(name, settings, durable=durable) for name in SERVICES}
 
 
+@contextmanager
+def database_faults() -> Iterator[None]:
+    """For commands: a database that is down or refuses gives a message, not a traceback."""
+    try:
+        yield
+    except (sa.exc.OperationalError, sa.exc.ProgrammingError) as error:
+        reason = str(error.orig).strip().partition("\n")[0]
+        raise ServerError(
+            f"The database says: {reason}. Check TERCILE_DATABASE_URL, and run `tercile migrate`."
+        ) from error
+
+
 def open_bus(settings: Settings, databases: dict[str, Database]) -> Bus:
     if settings.broker_url:
         from tercile_shared.runtime.rabbit import RabbitBus
@@ -51,3 +67,19 @@ def wire(resources: Resources, observer: Observer | None = None) -> Service:
 def open_service(name: str, settings: Settings) -> Service:
     databases = open_databases(settings)
     return wire(Resources(settings, databases[name], open_bus(settings, databases), open_store(settings)))
+
+
+def is_new(settings: Settings) -> bool:
+    return settings.database_url is None and not (settings.data_dir / "databases").is_dir()
+
+
+@contextmanager
+def existing_databases(settings: Settings) -> Iterator[dict[str, Database]]:
+    """For an operator's command, which must not take a mistyped folder for an empty installation."""
+    if is_new(settings):
+        raise InputError(f"{settings.data_dir} holds no Tercile data. Give --data, or set TERCILE_DATABASE_URL.")
+    databases = open_databases(settings)
+    with database_faults():
+        yield databases
+    for database in databases.values():
+        database.engine.dispose()

@@ -5,9 +5,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field
 
+from tercile_shared.notices import Notice
 from tercile_shared.read_options import ReadOptions
 
 PART_FOLDER = "parts/"
+REGIONS = "work/regions.geojson"
+MANIFEST = "run.json"
 
 Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 
@@ -50,6 +53,15 @@ class Provenance(BaseModel):
     version: str = Field(description="The version of Tercile.")
     spec: dict[str, Any] = Field(description="The run's full specification.")
     inputs: dict[str, list[Input]] = Field(description="The files behind each reference in the specification.")
+
+
+class Manifest(BaseModel):
+    """What `run.json` in an output folder holds."""
+
+    run_id: str
+    files: list[str]
+    notices: list[Notice]
+    provenance: Provenance
 
 
 class DatasetSummary(BaseModel):

@@ -14,13 +14,14 @@ from tercile_shared.limits import Limits
 class Settings(Limits):
     """With nothing set, everything lives in `data_dir` on one machine."""
 
-    model_config = SettingsConfigDict(env_ignore_empty=True)
+    model_config = SettingsConfigDict(env_ignore_empty=True, env_nested_delimiter="__")
 
     data_dir: Path = Path("tercile-data")
     database_url: str | None = Field(None, repr=False, pattern=r"^(postgres|postgresql|sqlite)(\+\w+)?://")
     broker_url: str | None = Field(None, repr=False, pattern="^amqps?://")
     store_url: str | None = None
     admin_key: SecretStr | None = Field(None, min_length=8)
+    role_password: dict[str, SecretStr] = {}
     providers_file: Path | None = None
     dask_scheduler: str | None = None
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tercile._cli import runs
+from tercile._cli import data, demo, fetch, operations, people, runs
 from tercile._cli.output import show_aside, show_notices
 from tercile_shared import __version__
 from tercile_shared.errors import InputError, ServerError
@@ -15,9 +15,23 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
 
+app.command(rich_help_panel="Forecasts")(demo.demo)
 for _name, _kind in runs.KINDS.items():
     if _kind in SPECS:
         app.command(_name, rich_help_panel="Forecasts")(runs.run_command(_kind))
+for _command in (data.inspect, data.convert, fetch.fetch):
+    app.command(rich_help_panel="Data")(_command)
+for _command in (
+    operations.serve,
+    operations.migrate,
+    operations.doctor,
+    operations.collect,
+    operations.backup,
+    operations.restore,
+):
+    app.command(rich_help_panel="Operations")(_command)
+app.add_typer(operations.dead_letters, name="dead-letters", rich_help_panel="Operations")
+app.add_typer(people.admin, name="admin", rich_help_panel="Operations")
 
 
 def _show_version(wanted: bool) -> None:

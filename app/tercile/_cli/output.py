@@ -40,7 +40,7 @@ def _progress_lines() -> Callable[[float, str], None]:
 
     def show(fraction: float, message: str) -> None:
         nonlocal shown
-        if int(fraction * 10) > shown:
+        if int(fraction * 10) != shown:
             shown = int(fraction * 10)
             show_aside(f"{fraction:4.0%} {message}")
 

@@ -1,39 +1,90 @@
-"""Wires the gateway's event handlers and chores."""
+"""Wires the gateway's event handlers, chores and metrics."""
 
-import json
 from functools import partial
 
 import sqlalchemy as sa
 from prometheus_client import Counter
 
 from tercile_gateway import tables
-from tercile_gateway.catalogue import datasets, run_events
+from tercile_gateway.catalogue import conversions, datasets, fetches, realtime, run_events, runs, schedules
 from tercile_shared import events
+from tercile_shared.clock import now
 from tercile_shared.runtime.database import Database
-from tercile_shared.runtime.mailbox import hashes_in
-from tercile_shared.runtime.metrics import Metrics
+from tercile_shared.runtime.metrics import LiveGauge, Metrics
 from tercile_shared.runtime.service import Change, Resources, Service
+
+_SCHEDULE_SECONDS = 5
 
 
 def wire(resources: Resources) -> Service:
-    metrics = Metrics()
-    runs = _RunRecorder(metrics)
+    database, settings, metrics = resources.database, resources.settings, Metrics()
+    recorder = _RunRecorder(metrics)
     changes: dict[type[events.Event], Change] = {
-        **dict.fromkeys(events.STAGE_EVENTS[1:], runs.stage_done),
-        events.RunFailed: runs.failed,
+        **dict.fromkeys(events.STAGE_EVENTS[1:], recorder.stage_done),
+        events.RunFailed: recorder.failed,
         events.RunProgressed: run_events.record_progress,
-        events.DatasetReady: datasets.record_ready,
+        events.DatasetReady: _dataset_ready,
         events.DatasetRejected: datasets.record_rejection,
+        events.FetchFinished: _fetch_finished,
+        events.ConversionFinished: conversions.record,
+        events.ProvidersListed: fetches.record_providers,
     }
-    return Service(resources, changes=changes, metrics=metrics)
+    for name, description, label, measure in (
+        ("tercile_data_age_seconds", "The age of the newest data from each provider.", "provider", _data_ages),
+        ("tercile_oldest_run_seconds", "How long the oldest run in each state has been silent.", "state", _silences),
+    ):
+        metrics.registry.register(LiveGauge(name, description, label, partial(measure, database)))
+    service = Service(resources, changes=changes, metrics=metrics)
+    service.chores.append((_SCHEDULE_SECONDS, partial(schedules.tick, database, settings)))
+    service.chores.append((600, partial(run_events.fail_silent_runs, database, settings.run_timeout_hours)))
+    return service
 
 
 class _RunRecorder:
     def __init__(self, metrics: Metrics) -> None:
-        pass
+        self._seconds = metrics.histogram("tercile_stage_seconds", "The time that a stage took.", "kind", "stage")
+        self._ended = Counter("tercile_runs_ended", "Runs that ended.", ["outcome"], registry=metrics.registry)
+        for outcome in ("successful", "bad_input", "fault"):
+            self._ended.labels(outcome)
 
     def stage_done(self, event: events.StageEvent, connection: sa.Connection) -> None:
-        run_events.record_stage(event, connection)
+        self._seconds.labels(event.spec["kind"], events.WORKERS[event.stages_done - 1]).observe(event.stage_seconds)
+        moved = run_events.record_stage(event, connection)
+        if moved is None or moved[1].state != "successful":
+            return
+        self._ended.labels("successful").inc()
+        realtime.note_success(*moved)
+        if publication := schedules.publish_if_planned(*moved):
+            realtime.score_if_observed(moved[0], publication)
 
     def failed(self, event: events.RunFailed, connection: sa.Connection) -> None:
-        run_events.record_failure(event, connection)
+        if run_events.record_failure(event, connection):
+            self._ended.labels("bad_input" if event.bad_input else "fault").inc()
+
+
+def _dataset_ready(event: events.DatasetReady, connection: sa.Connection) -> None:
+    if ready := datasets.record_ready(event, connection):
+        realtime.score_with(ready[0], ready[1].series, [ready[1].id])
+
+
+def _fetch_finished(event: events.FetchFinished, connection: sa.Connection) -> None:
+    if news := fetches.record(event, connection):
+        realtime.score_with(*news)
+
+
+def _data_ages(database: Database) -> dict[str, float]:
+    dataset = tables.dataset
+    dated = dataset.c.provider.is_not(None) & dataset.c.last_date.is_not(None)
+    newest = sa.select(dataset.c.provider, sa.func.max(dataset.c.last_date)).where(dated).group_by(dataset.c.provider)
+    with database.read() as connection:
+        return {provider: (now().date() - day).total_seconds() for provider, day in connection.execute(newest)}
+
+
+def _silences(database: Database) -> dict[str, float]:
+    run = tables.run
+    oldest = sa.select(run.c.state, sa.func.min(run.c.updated_at)).where(run.c.state.in_(runs.UNFINISHED))
+    with database.read() as connection:
+        ages = {
+            state: (now() - heard).total_seconds() for state, heard in connection.execute(oldest.group_by(run.c.state))
+        }
+    return dict.fromkeys(runs.UNFINISHED, 0.0) | ages

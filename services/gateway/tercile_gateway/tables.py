@@ -77,6 +77,7 @@ run = _owned(
     "run",
     *required(kind=Text, spec=JSON, inputs=JSON, version=Text, issued=sa.Date, state=Text, stages_done=sa.Integer),
     *required(progress=sa.Float, message=Text, artifacts=JSON, notices=JSON, updated_at=Timestamp),
+    *required(bad_input=sa.Boolean),
     *optional(error=Text, finished_at=Timestamp, idempotency_key=Text, request_hash=Text),
     sa.UniqueConstraint("workspace", "idempotency_key"),
     sa.Index("run_state", "state"),

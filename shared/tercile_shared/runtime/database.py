@@ -11,6 +11,8 @@ from typing import Any
 import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
 from alembic.util import CommandError
 from filelock import FileLock
 from sqlalchemy.dialects import postgresql, sqlite
@@ -66,17 +68,28 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
+    @contextmanager
+    def snapshot(self) -> Iterator[sa.Connection]:
+        """Reads that all see the same moment, and hold up no writer."""
+        with self.read() as connection:
+            connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ" if self.schema else "BEGIN")
+            yield connection
+
+    def revision(self, connection: sa.Connection) -> str | None:
+        """The last migration applied, or None for a database that has never been used."""
+        return MigrationContext.configure(connection, opts={"version_table_schema": self.schema}).get_current_revision()
+
+    def is_current(self) -> bool:
+        with self.read() as connection:
+            return self.revision(connection) == ScriptDirectory.from_config(self._alembic()).get_current_head()
+
     def check(self) -> None:
         with self.read() as connection:
             connection.execute(sa.select(1))
 
     def migrate(self, revision: str = "head") -> None:
         """Bring the schema up to date. Replicas may call this at the same time."""
-        config = Config(attributes={"schema": self.schema})
-        config.set_main_option("path_separator", "newline")
-        config.set_main_option("script_location", str(Path(__file__).parent / "alembic_env").replace("%", "%%"))
-        history = files(f"tercile_{self.service}") / "migrations"
-        config.set_main_option("version_locations", str(history).replace("%", "%%"))
+        config = self._alembic()
         with self._creation_lock(), self.write() as connection:
             if self.schema:
                 _enter_schema(connection, self.schema)
@@ -87,6 +100,17 @@ class Database:
                 raise InputError(
                     f"The {self.service} database was written by a newer Tercile ({error}). Upgrade this installation."
                 ) from error
+
+    def _alembic(self) -> Config:
+        config = Config(attributes={"schema": self.schema})
+        history = files(f"tercile_{self.service}") / "migrations"
+        config.set_main_option("path_separator", "newline")
+        for option, path in (
+            ("script_location", Path(__file__).parent / "alembic_env"),
+            ("version_locations", history),
+        ):
+            config.set_main_option(option, str(path).replace("%", "%%"))
+        return config
 
     def _creation_lock(self) -> AbstractContextManager[object]:
         # Switching a new SQLite file to write-ahead logging does not wait for other processes.

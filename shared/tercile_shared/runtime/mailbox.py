@@ -41,16 +41,21 @@ class DeadLetter:
     error: str
     body: str
 
+    @property
+    def subject(self) -> tuple[str, str]:
+        """The event's type and its run, with "-" for what is unknown."""
+        try:
+            event = parse_event(self.body)
+        except ValidationError:
+            return "-", "-"
+        return event.type, getattr(event, "run_id", "-")
+
 
 def send(connection: sa.Connection, event: Event) -> None:
     """Put an event in the outbox, as part of the caller's transaction."""
     connection.execute(
         outbox.insert().values(id=event.id, type=event.type, body=event.model_dump_json(), created_at=now())
     )
-
-
-def hashes_in(text: str) -> set[str]:
-    return set(_SHA256.findall(text))
 
 
 class Mailbox:
@@ -117,6 +122,11 @@ class Mailbox:
         with self.database.write() as connection:
             connection.execute(dead.values(state="pending", failures=0, crashes=0, due_at=now()))
 
+    def discard(self, message_id: str) -> None:
+        dead = inbox.update().where(inbox.c.id == message_id, inbox.c.state == "dead")
+        with self.database.write() as connection:
+            connection.execute(dead.values(state="done", body=""))
+
     def unsent(self, limit: int = 100) -> list[sa.Row[Any]]:
         with self.database.read() as connection:
             return list(connection.execute(sa.select(outbox).order_by(outbox.c.created_at).limit(limit)))
@@ -142,7 +152,7 @@ class Mailbox:
     def artifacts_in_use(self) -> set[str]:
         bodies = sa.union_all(sa.select(inbox.c.body).where(inbox.c.state != "done"), sa.select(outbox.c.body))
         with self.database.read() as connection:
-            return {sha256 for body in connection.scalars(bodies) for sha256 in hashes_in(body)}
+            return {sha256 for body in connection.scalars(bodies) for sha256 in _SHA256.findall(body)}
 
 
 def _change(connection: sa.Connection, held: Claim, /, **values: Any) -> bool:

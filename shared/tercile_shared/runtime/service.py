@@ -49,7 +49,6 @@ class Service:
     changes: Mapping[type[Event], Change] = field(default_factory=dict)
     chores: list[tuple[float, Callable[[], object]]] = field(default_factory=list)
     """Functions to call at the start and then every so many seconds."""
-    artifacts_in_use: Callable[[], set[str]] = set
     metrics: Metrics = field(default_factory=Metrics)
     raise_faults: bool = False
     """Give up at the first fault and raise it, for a run that someone is waiting on."""
@@ -129,6 +128,8 @@ class Service:
                 try:
                     result = self.work[type(event)](event)
                 except InputError as error:
+                    # A file that vanished with the store looks like a bad file to its reader.
+                    self.resources.store.check()
                     result = event.failure(str(error))
         with self.resources.database.write() as connection:
             if not self.mailbox.finish(connection, claim):

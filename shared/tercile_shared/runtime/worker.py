@@ -39,8 +39,12 @@ def wire_worker(
         work={trigger: partial(_run_stage, resources, cache, observer), **(other_work or {})},
         changes={RunDismissal: _note_dismissal},
         chores=[(3600, cache.forget_old)],
-        artifacts_in_use=cache.hashes,
     )
+
+
+def cached_artifacts(database: Database) -> set[str]:
+    with database.read() as connection:
+        return set(connection.scalars(sa.select(cache_entry.c.sha256)))
 
 
 def _run_stage(
@@ -61,6 +65,7 @@ def _run_stage(
         except RunDismissed:
             return None
         except InputError as error:
+            resources.store.check()
             return RunFailed(
                 run_id=event.run_id, stages_done=event.stages_done, message=str(error), bad_input=True, notices=notices
             )
@@ -118,7 +123,3 @@ class _DatabaseCache:
     def forget_old(self) -> None:
         with self.database.write() as connection:
             connection.execute(cache_entry.delete().where(cache_entry.c.used_at < now() - _CACHE_KEPT))
-
-    def hashes(self) -> set[str]:
-        with self.database.read() as connection:
-            return set(connection.scalars(sa.select(cache_entry.c.sha256)))

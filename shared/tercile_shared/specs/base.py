@@ -28,6 +28,7 @@ _IS_REFERENCE = AfterValidator(_Reference)
 DataRef = Annotated[
     str,
     Field(min_length=1, max_length=4096, description="A dataset's id, or `series:NAME` for all datasets of a series."),
+    Field(json_schema_extra={"x-dataset": True}),
     _IS_REFERENCE,
 ]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")]

@@ -63,6 +63,14 @@ def change(scope: Scope, account_id: str, request: AccountChange) -> Row:
     return scope.change(tables.account, account_id, **values) if values else row
 
 
+def set_up(scope: Scope, username: str, password: str, role: Role | None) -> Row:
+    """Add an account, or enable the one of that name and give it the password."""
+    request = AccountRequest(username=username, password=password, role=role or "reader")
+    if row := scope.first(scope.select(tables.account, username=request.username)):
+        return change(scope, row.id, AccountChange(password=password, role=role, disabled=False))
+    return create(scope, request)
+
+
 def password_matches(row: Row | None, password: str) -> bool:
     """Takes as long for an unknown account as for a known one."""
     if row is None:

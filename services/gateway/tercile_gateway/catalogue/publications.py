@@ -39,7 +39,7 @@ class ListedPublication(Publication):
 def publish(scope: Scope, request: PublicationRequest) -> Row:
     scope.take_turn()
     run = scope.get(tables.run, request.run_id, lock=True)
-    runs.results(run)
+    runs.require_success(run)
     if earlier := scope.first(scope.select(tables.publication, run_id=run.id)):
         raise Conflict(f"This run is published already, as version {earlier.version} of '{earlier.product}'.")
     product = request.product or run.kind
@@ -54,19 +54,17 @@ def publish(scope: Scope, request: PublicationRequest) -> Row:
     return row
 
 
-def find(scope: Scope, product: str | None, version: str, kind: str | None = None) -> Row:
+def find(scope: Scope, product: str | None, version: str) -> Row:
     """A version by its number, or the latest: the newest issue, as last corrected."""
     publication = tables.publication
     query = scope.select(publication, product=product).order_by(
         publication.c.issue.desc(), publication.c.version.desc()
     )
-    if kind:
-        query = query.join(tables.run, tables.run.c.id == publication.c.run_id).where(tables.run.c.kind == kind)
     if version != LATEST:
         query = query.where(publication.c.version == (int(version) if version.isdecimal() and len(version) < 10 else 0))
     row = scope.first(query)
     if row is None:
-        raise NotFound(f"Nothing is published as '{product or kind or 'any product'}:{version}'. See /v1/publications.")
+        raise NotFound(f"Nothing is published as '{product or 'any product'}:{version}'. See /v1/publications.")
     return row
 
 

@@ -9,7 +9,8 @@ from tercile_gateway.catalogue.runs import UNFINISHED
 from tercile_gateway.scope import Row, Scope, locate
 from tercile_shared.clock import now
 from tercile_shared.events import WORKERS, RunFailed, RunProgressed, StageEvent
-from tercile_shared.records import Artifact
+from tercile_shared.records import REGIONS, Artifact
+from tercile_shared.runtime.database import Database
 
 _STAGES = len(WORKERS)
 
@@ -23,7 +24,11 @@ def record_stage(event: StageEvent, connection: sa.Connection) -> tuple[Scope, R
     if found is None or found[1].state == "dismissed" or found[1].stages_done >= event.stages_done:
         return None
     scope, finished = found[0], event.stages_done == _STAGES
-    kept = [artifact for artifact in event.artifacts if artifact.is_result or not finished]
+    kept = [
+        artifact
+        for artifact in event.artifacts
+        if not finished or artifact.is_result or artifact.name_in_part == REGIONS
+    ]
     row = scope.change(
         tables.run,
         event.run_id,
@@ -58,18 +63,19 @@ def record_failure(event: RunFailed, connection: sa.Connection) -> bool:
         run.c.id == event.run_id, run.c.state.in_(UNFINISHED), run.c.stages_done <= stages_done
     )
     notices = [notice.model_dump() for notice in event.notices]
-    ended = _fail(open_run, event.message).values(stages_done=stages_done, notices=notices)
+    ended = _fail(open_run, event.message).values(stages_done=stages_done, notices=notices, bad_input=event.bad_input)
     return connection.execute(ended).rowcount == 1
 
 
-def fail_silent_runs(connection: sa.Connection, hours: float) -> None:
+def fail_silent_runs(database: Database, hours: float) -> None:
     """End the runs whose messages were lost with a broker's disk, or whose service never came back."""
     run = tables.run
     silent = run.update().where(run.c.state.in_(UNFINISHED), run.c.updated_at < now() - timedelta(hours=hours))
     message = (
         f"No service has reported on this run for {hours:g} hours. Ask your operator to check them, and try again."
     )
-    connection.execute(_fail(silent, message))
+    with database.write() as connection:
+        connection.execute(_fail(silent, message))
 
 
 def _fail(update: sa.Update, error: str) -> sa.Update:

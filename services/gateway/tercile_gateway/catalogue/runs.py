@@ -18,7 +18,7 @@ from tercile_shared.errors import InputError
 from tercile_shared.events import RunDismissal, RunRequested
 from tercile_shared.limits import Limits
 from tercile_shared.notices import Notice
-from tercile_shared.records import Artifact, Input, Provenance
+from tercile_shared.records import Artifact, Input, Manifest, Provenance
 from tercile_shared.runtime.mailbox import send
 from tercile_shared.specs import RunSpec, parse_spec
 from tercile_shared.specs.base import explain
@@ -35,6 +35,7 @@ class Run(Record):
     progress: float = Field(description="From 0 to 1.")
     message: str = Field(description="What is happening now.", examples=["Scoring it"])
     error: str | None = Field(description="Why it failed, and what to change.")
+    bad_input: bool = Field(description="Whether it failed for its input, so that trying again as it is will not help.")
     notices: list[Notice]
     spec: dict[str, Any] = Field(description="The full specification, defaults included.")
     created_at: datetime
@@ -86,7 +87,7 @@ def enqueue(
         tables.run,
         **request.model_dump(mode="json", include={"spec", "inputs", "artifacts", "notices"}),
         **{"kind": spec.kind, "version": __version__, "issued": issued, "updated_at": now()},
-        **{"state": "accepted", "stages_done": 0, "progress": 0, "message": "Waiting for a worker"},
+        **{"state": "accepted", "bad_input": False, "stages_done": 0, "progress": 0, "message": "Waiting for a worker"},
         **values,
     )
     send(scope.connection, request.model_copy(update={"run_id": row.id}))
@@ -111,11 +112,14 @@ def dismiss(scope: Scope, run_id: str) -> Row:
     return scope.change(tables.run, run_id, state="dismissed", artifacts=[], **ended)
 
 
-def results(row: Row) -> list[Artifact]:
-    """What a run made for its user. Until it has succeeded there is nothing, so nothing is ever half there."""
+def require_success(row: Row) -> None:
+    """Until a run has succeeded it shows nothing, so nothing is ever half there."""
     if row.state != "successful":
         reason = f": {row.error}" if row.error else "."
         raise Conflict(f"Run {row.id} has no results, because its state is '{row.state}'{reason}")
+
+
+def results(row: Row) -> list[Artifact]:
     return [artifact for artifact in map(Artifact.model_validate, row.artifacts) if artifact.is_result]
 
 
@@ -123,10 +127,18 @@ def provenance(row: Row) -> Provenance:
     return Provenance(version=row.version, spec=row.spec, inputs=row.inputs)
 
 
-def _check_room(scope: Scope, limits: Limits) -> None:
+def manifest(row: Row) -> Manifest:
+    files = [artifact.name for artifact in results(row)]
+    return Manifest(run_id=row.id, files=files, notices=row.notices, provenance=provenance(row))
+
+
+def count_unfinished(scope: Scope) -> int:
     waiting = scope.select(tables.run).where(tables.run.c.state.in_(UNFINISHED))
-    count = scope.connection.execute(waiting.with_only_columns(sa.func.count())).scalar_one()
-    if count >= limits.max_queued_runs:
+    return scope.connection.execute(waiting.with_only_columns(sa.func.count())).scalar_one()
+
+
+def _check_room(scope: Scope, limits: Limits) -> None:
+    if (count := count_unfinished(scope)) >= limits.max_queued_runs:
         raise TooMany(
             f"This workspace has {count} unfinished runs, which is the limit (TERCILE_MAX_QUEUED_RUNS). "
             "Wait for one to end, or dismiss one.",

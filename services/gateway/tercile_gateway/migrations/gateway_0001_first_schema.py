@@ -44,7 +44,7 @@ def _create_data_tables() -> None:
 
 def _create_run_tables() -> None:
     run = required(kind=Text, spec=JSON, inputs=JSON, version=Text, issued=Date, state=Text, stages_done=Integer)
-    run += required(progress=sa.Float, message=Text, artifacts=JSON, notices=JSON, updated_at=TIME)
+    run += required(progress=sa.Float, message=Text, artifacts=JSON, notices=JSON, updated_at=TIME, bad_input=Boolean)
     run += optional(error=Text, finished_at=TIME, idempotency_key=Text, request_hash=Text)
     _owned("run", *run, Unique("workspace", "idempotency_key"))
     op.create_index("run_state", "run", ["state"])

@@ -1,0 +1,65 @@
+"""Puts the gateway's HTTP application together."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+
+from tercile_gateway import dashboard
+from tercile_gateway.api import problems
+from tercile_gateway.api.middleware import Guard, RepeatAnswers
+from tercile_gateway.api.rate_limit import RateLimit
+from tercile_gateway.api.routes import automation, datasets, edr, people, publications, realtime, results, runs
+from tercile_gateway.api.routes import files as file_routes
+from tercile_gateway.results.library import Library
+from tercile_shared.runtime.service import Service
+from tercile_shared.runtime.shell import service_app
+
+_ROUTES = (results, file_routes, realtime, publications, runs, datasets, automation, edr, people)
+_DOCS_PAGE = Path(__file__).parent / "docs_page"
+_DOCS_POLICY = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'"
+_DESCRIPTION = """Multi-model climate forecasts and their verification.
+
+Send an API key as `Authorization: Bearer KEY`. A **reader** sees published forecasts; a **forecaster** also uploads
+data, starts runs and publishes them; an **admin** also manages accounts and keys. Errors follow RFC 9457.
+"""
+
+
+def create_app(service: Service) -> FastAPI:
+    app = service_app(
+        service, title="Tercile", description=_DESCRIPTION, generate_unique_id_function=lambda route: route.name
+    )
+    settings = service.resources.settings
+    app.state.library = Library(service.resources.store)
+    app.state.rate_limit = RateLimit(settings.max_requests_per_minute)
+    for module in _ROUTES:
+        app.include_router(module.router, prefix="/v1", responses=problems.RESPONSES)
+    _add_docs(app)
+    dashboard.install(app)
+    problems.install(app)
+    app.add_middleware(Guard, limits=settings)
+    app.add_middleware(RepeatAnswers, rate_limit=app.state.rate_limit)
+    return app
+
+
+def _add_docs(app: FastAPI) -> None:
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        schema = generate()
+        schema["components"]["schemas"]["Problem"] = problems.Problem.model_json_schema()
+        return schema
+
+    app.openapi = openapi  # type: ignore[method-assign]
+    app.mount("/docs/swagger", StaticFiles(directory=str(files("fastapi_offline") / "static")))
+
+    @app.get("/docs", include_in_schema=False)
+    def docs_page() -> FileResponse:
+        return FileResponse(_DOCS_PAGE / "index.html", headers={"Content-Security-Policy": _DOCS_POLICY})
+
+    @app.get("/docs/start.js", include_in_schema=False)
+    def docs_script() -> FileResponse:
+        return FileResponse(_DOCS_PAGE / "start.js")

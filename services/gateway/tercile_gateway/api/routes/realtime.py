@@ -1,0 +1,88 @@
+"""The running record of how published seasonal forecasts turned out."""
+
+from datetime import datetime
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from fastapi import APIRouter, Query, Request
+from pydantic import BaseModel, Field
+
+from tercile_gateway import tables
+from tercile_gateway.api.access import Reader
+from tercile_gateway.api.routes.results import library_of
+from tercile_gateway.catalogue import realtime
+from tercile_gateway.results import lookup
+from tercile_gateway.results.library import Library
+from tercile_gateway.scope import Row, Scope, Slug
+
+router = APIRouter(tags=["Results"])
+
+_ERRORS = ("yearly_rps", "yearly_rps_climatology", "yearly_squared_error", "yearly_squared_error_climatology")
+
+
+class Scores(BaseModel):
+    rpss: float | None = Field(description="Above 0, the probabilities beat climatology.")
+    msss: float | None = Field(description="Above 0, the values beat climatology.")
+
+
+class Outcome(Scores):
+    version: int
+    label: str | None = Field(examples=["OND 2021"])
+    method: str
+    published_at: datetime
+    late: bool = Field(description="Published after its target had ended, so not a real-time forecast.")
+
+
+class SkillRecord(BaseModel):
+    product: str
+    outcomes: list[Outcome] = Field(description="Each issue that has been observed, as last corrected, oldest first.")
+    waiting: int = Field(description="The issues whose observations have not arrived.")
+    real_time: Scores = Field(description="Over the outcomes that were not late. A few forecasts prove little.")
+    overall: Scores = Field(description="Over all outcomes, late ones too.")
+
+
+@router.get("/realtime-skill")
+def get_realtime_skill(access: Reader, request: Request, product: Annotated[Slug, Query()] = "seasonal") -> SkillRecord:
+    """A forecast is scored by itself when observations of its target join the series that it was trained on."""
+    with access.read() as scope:
+        current = scope.select(tables.publication, product=product).where(tables.publication.c.superseded_by.is_(None))
+        issues = scope.all(current.order_by(tables.publication.c.issue))
+        scored = [_outcome(scope, library_of(request), row) for row in issues if row.scored_run_id]
+    return SkillRecord(
+        product=product,
+        outcomes=[outcome for outcome, _ in scored],
+        waiting=len(issues) - len(scored),
+        real_time=_scores([errors for outcome, errors in scored if not outcome.late]),
+        overall=_scores([errors for _, errors in scored]),
+    )
+
+
+def _outcome(scope: Scope, library: Library, publication: Row) -> tuple[Outcome, list[float]]:
+    issued = lookup.find(scope, publication.run_id)
+    # A reader may see these totals, though not the verification run itself.
+    verification = lookup.Found(scope.get(tables.run, publication.scored_run_id), None, [])
+    skill: xr.Dataset = library.read(verification, "skill", "", lambda whole: whole[list(_ERRORS)])
+    method = skill.attrs["headline_source"]
+    errors = [float(skill[name].sel(source=method).sum(skipna=False)) for name in _ERRORS]
+    ended = realtime.add_months(realtime.target_months(scope, issued.run)[1], 1)
+    outcome = Outcome(
+        **dict(_scores([errors])),
+        version=publication.version,
+        label=issued.parts[0].label,
+        method=method,
+        published_at=publication.created_at,
+        late=publication.created_at.date() >= ended,
+    )
+    return outcome, errors
+
+
+def _scores(errors: list[list[float]]) -> Scores:
+    """Errors are summed over forecasts before they are compared, as a mean of ratios would favour easy years."""
+    table = np.array(errors).reshape(-1, 2, 2)
+
+    def skill(pairs: np.ndarray) -> float | None:
+        forecast, climatology = pairs[np.isfinite(pairs).all(axis=1)].sum(axis=0)
+        return float(1 - forecast / climatology) if climatology > 0 else None
+
+    return Scores(rpss=skill(table[:, 0]), msss=skill(table[:, 1]))

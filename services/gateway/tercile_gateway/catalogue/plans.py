@@ -1,0 +1,87 @@
+"""What a schedule is to do, and its calendar. Days begin at midnight UTC."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tercile_gateway.catalogue.datasets import SERIES_PREFIX
+from tercile_gateway.catalogue.fetches import FetchOrder
+from tercile_gateway.catalogue.realtime import add_months
+from tercile_gateway.scope import Request, Slug
+from tercile_shared.months import ABBREVIATIONS, parse_season
+from tercile_shared.specs import AnySpec, RunSpec
+from tercile_shared.specs.base import Name
+
+_DEFAULT_DEADLINE_HOURS = {"month": 14 * 24, "day": 18}
+
+
+class Plan(Request):
+    """A saved specification. Name growing data as `series:NAME`."""
+
+    name: Name = Field(examples=["Monthly rainfall outlook"])
+    spec: AnySpec
+    every: Literal["month", "day"]
+    deadline_hours: float | None = Field(
+        None,
+        ge=0,
+        le=24 * 60,
+        description="From the period's beginning until it runs with the models that have arrived. "
+        "By default 14 days for a month and 18 hours for a day.",
+    )
+    first_period: Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))] | None = Field(
+        None, description="A day in the first period to run; by default today. Earlier periods are caught up."
+    )
+    fetches: list[FetchOrder] = Field([], max_length=50, description="Downloads to bring up to date for each period.")
+    publish_as: Slug | None = Field(None, description="Publish each run as this product, without waiting for anyone.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        spec = self.spec
+        if spec.kind == "seasonal" and self.every != "month":
+            raise ValueError("a seasonal forecast runs every month")
+        if spec.kind == "seasonal" and not (spec.leads or (spec.targets and spec.starts)):
+            raise ValueError("a scheduled seasonal forecast needs `leads`, or `targets` with the `starts` to run in")
+        if not any(reference.startswith(SERIES_PREFIX) for reference in spec.references()):
+            raise ValueError("the specification names no `series:NAME`, so no new data could ever reach it")
+        return self
+
+    def period_of(self, day: date) -> date:
+        return day.replace(day=1) if self.every == "month" else day
+
+    def after(self, period: date) -> date:
+        return add_months(period, 1) if self.every == "month" else period + timedelta(days=1)
+
+    def runs_in(self, period: date) -> bool:
+        starts = self.spec.starts if self.spec.kind == "seasonal" else []
+        return not starts or "all" in starts or ABBREVIATIONS[period.month - 1] in starts
+
+    def deadline(self, period: date) -> datetime:
+        hours = _DEFAULT_DEADLINE_HOURS[self.every] if self.deadline_hours is None else self.deadline_hours
+        return datetime.combine(period, time(), UTC) + timedelta(hours=hours)
+
+    def awaited(self) -> dict[str, list[str]]:
+        """What must have data for a period, with its references: the models, or without any, each series."""
+        series = {name: [name] for name in self.spec.references() if name.startswith(SERIES_PREFIX)}
+        return dict(getattr(self.spec, "models", None) or series)
+
+    def spec_for(self, period: date, absent: list[str], never_seen: list[str]) -> RunSpec:
+        """The specification pinned to a period, so that catching up gives that period's forecast and no later one.
+
+        A seasonal run leaves out a model that is late. A daily run still verifies its earlier forecasts, if it has any.
+        """
+        spec, fields = self.spec, self.spec.model_dump()
+        if spec.kind == "seasonal":
+            lead = (parse_season(spec.targets[0]).first - period.month) % 12 if spec.targets else spec.leads[0]
+            fields |= {"starts": [ABBREVIATIONS[period.month - 1]], "year": add_months(period, lead).year}
+            for by_model in ("models", "members", "predictors"):
+                fields[by_model] = _without(fields[by_model], absent)
+        elif "models" in fields:
+            fields["models"] = _without(fields["models"], never_seen)
+        if "as_of" in fields:
+            fields["as_of"] = self.after(period) - timedelta(days=1)
+        return type(spec).model_validate(fields)
+
+
+def _without(by_model: dict[str, Any], absent: list[str]) -> dict[str, Any]:
+    return {name: value for name, value in by_model.items() if name not in absent}

@@ -1,0 +1,178 @@
+"""Schedules: each period runs once, when its data is complete or at its deadline.
+
+All state is in the database and a schedule's row is locked while it is looked at, so any number of replicas may tick.
+"""
+
+import logging
+from datetime import date, datetime, timedelta
+from typing import Literal
+
+import sqlalchemy as sa
+from pydantic import Field, ValidationError
+
+from tercile_gateway import tables
+from tercile_gateway.catalogue import datasets, fetches, publications, runs
+from tercile_gateway.catalogue.plans import Plan
+from tercile_gateway.errors import Conflict
+from tercile_gateway.scope import Record, Row, Scope, locate
+from tercile_shared.clock import now
+from tercile_shared.errors import InputError
+from tercile_shared.limits import Limits
+from tercile_shared.notices import Notice
+from tercile_shared.records import DatasetSummary
+from tercile_shared.runtime.database import Database
+from tercile_shared.specs.base import explain
+
+_FETCH_AGAIN = {"month": timedelta(hours=6), "day": timedelta(hours=1)}
+# Past the deadline, a download or an upload that is stuck delays the run by no more than this.
+_LONGEST_WAIT = timedelta(hours=6)
+_PERIODS_PER_TICK = 50
+
+
+class Schedule(Record):
+    id: str
+    plan: Plan
+    paused: bool
+    next_period: date = Field(description="The first period that has not run yet.")
+    created_at: datetime
+    created_by: str
+
+
+class Occurrence(Record):
+    period: date
+    state: Literal["waiting", "started", "missed"]
+    message: str = Field(examples=["Waiting for SPEAR."])
+    run_id: str | None
+
+
+def create(scope: Scope, plan: Plan) -> Row:
+    for reference in plan.spec.references():
+        if not reference.startswith(datasets.SERIES_PREFIX):
+            datasets.resolve(scope, reference)
+    for order in plan.fetches:
+        fetches.check_provider(scope, order.request)
+    first = plan.period_of(plan.first_period or now().date())
+    row = scope.add(tables.schedule, plan=plan.model_dump(mode="json"), next_period=first, paused=False)
+    scope.audit("schedule.created", row.id, name=plan.name, publish_as=plan.publish_as)
+    return row
+
+
+def pause(scope: Scope, schedule_id: str, paused: bool) -> Row:
+    scope.get(tables.schedule, schedule_id, lock=True)
+    scope.audit("schedule.paused" if paused else "schedule.resumed", schedule_id)
+    return scope.change(tables.schedule, schedule_id, paused=paused)
+
+
+def delete(scope: Scope, schedule_id: str) -> None:
+    row = scope.get(tables.schedule, schedule_id, lock=True)
+    scope.connection.execute(tables.occurrence.delete().filter_by(schedule_id=row.id))
+    scope.connection.execute(tables.schedule.delete().filter_by(id=row.id))
+    scope.audit("schedule.deleted", row.id, name=row.plan["name"])
+
+
+def tick(database: Database, limits: Limits, moment: datetime | None = None) -> None:
+    moment = moment or now()
+    due = sa.select(tables.schedule.c.id).filter_by(paused=False).where(tables.schedule.c.next_period <= moment.date())
+    with database.read() as connection:
+        schedule_ids = list(connection.scalars(due))
+    for schedule_id in schedule_ids:
+        try:
+            for _ in range(_PERIODS_PER_TICK):
+                with database.write() as connection:
+                    if not _advance(connection, schedule_id, limits, moment):
+                        break
+        except Exception:
+            logging.getLogger("tercile.gateway").exception("schedule %s could not advance", schedule_id)
+
+
+def publish_if_planned(scope: Scope, run: Row) -> Row | None:
+    """Publish the run of a schedule that says so."""
+    occurrence = scope.first(scope.select(tables.occurrence, run_id=run.id))
+    product = scope.get(tables.schedule, occurrence.schedule_id).plan["publish_as"] if occurrence else None
+    if occurrence is None or product is None:
+        return None
+    try:
+        return publications.publish(scope, publications.PublicationRequest(run_id=run.id, product=product))
+    except Conflict as error:
+        scope.change(tables.occurrence, occurrence.id, message=f"Not published. {error}")
+        return None
+
+
+def _advance(connection: sa.Connection, schedule_id: str, limits: Limits, moment: datetime) -> bool:
+    """Settle the next period if that can be done now, and say whether it was."""
+    found = locate(connection, tables.schedule, schedule_id)
+    if found is None or found[1].paused or found[1].next_period > moment.date():
+        return False
+    row, plan = found[1], Plan.model_validate(found[1].plan)
+    scope = Scope.automatic(connection, row.workspace, f"schedule:{plan.name}")
+    if plan.runs_in(row.next_period):
+        key = {"schedule_id": row.id, "period": row.next_period}
+        occurrence = scope.first(scope.select(tables.occurrence, **key))
+        occurrence = occurrence or scope.add(tables.occurrence, **key, state="waiting", message="", fetches=[])
+        outcome = _decide(scope, plan, occurrence, limits, moment)
+        scope.change(tables.occurrence, occurrence.id, **outcome)
+        if "state" not in outcome:
+            return False
+    scope.change(tables.schedule, row.id, next_period=plan.after(row.next_period))
+    return True
+
+
+def _decide(scope: Scope, plan: Plan, occurrence: Row, limits: Limits, moment: datetime) -> dict[str, object]:
+    """The occurrence's new columns; among them `state` once it is settled."""
+    period, deadline = occurrence.period, plan.deadline(occurrence.period)
+    absent = [name for name, references in plan.awaited().items() if not _has_data(scope, references, plan, period)]
+    if _is_arriving(scope, plan, occurrence, moment):
+        return {"message": "Waiting for a download or an upload to be read."}
+    if plan.fetches and _should_fetch(plan, occurrence.fetched_at, bool(absent), deadline, moment):
+        orders = [order.model_copy(update={"request": order.request.for_period(period)}) for order in plan.fetches]
+        started = [fetches.enqueue(scope, order).id for order in orders]
+        return {"message": "Downloading.", "fetches": started, "fetched_at": moment}
+    if absent and moment < deadline:
+        return {"message": f"Waiting for {', '.join(absent)}."}
+    if len(absent) == len(plan.awaited()):
+        return {"state": "missed", "message": "No data for this period had arrived by the deadline."}
+    if runs.count_unfinished(scope) >= limits.max_queued_runs:
+        return {"message": "Waiting for room in the workspace's queue."}
+    return _start(scope, plan, period, absent)
+
+
+def _should_fetch(plan: Plan, last: datetime | None, incomplete: bool, deadline: datetime, moment: datetime) -> bool:
+    if last is None:
+        return True
+    return incomplete and last < deadline and moment >= min(last + _FETCH_AGAIN[plan.every], deadline)
+
+
+def _is_arriving(scope: Scope, plan: Plan, occurrence: Row, moment: datetime) -> bool:
+    unread = (row for name in plan.spec.references() for row in datasets.behind(scope, name) if row.state != "ready")
+    downloading = any(scope.get(tables.fetch, fetch_id).state == "accepted" for fetch_id in occurrence.fetches)
+    beginnings = [*(row.created_at for row in unread), *([occurrence.fetched_at] if downloading else [])]
+    return any(moment < max(began, plan.deadline(occurrence.period)) + _LONGEST_WAIT for began in beginnings)
+
+
+def _has_data(scope: Scope, references: list[str], plan: Plan, period: date) -> bool:
+    rows = (row for reference in references for row in datasets.behind(scope, reference) if row.summary)
+    return any(
+        summary.first is not None
+        and summary.last is not None
+        and summary.first < plan.after(period)
+        and summary.last >= period
+        and (not summary.start_months or period.month in summary.start_months)
+        for summary in (DatasetSummary.model_validate(row.summary) for row in rows)
+    )
+
+
+def _start(scope: Scope, plan: Plan, period: date, absent: list[str]) -> dict[str, object]:
+    message = f"By the deadline nothing for this period had arrived from {', '.join(absent)}." if absent else ""
+    try:
+        spec = plan.spec_for(period, absent, never_seen=[name for name in absent if _is_empty(scope, plan, name)])
+        inputs = runs.resolve_inputs(scope, spec)
+    except InputError as error:
+        return {"state": "missed", "message": str(error)}
+    except ValidationError as error:
+        return {"state": "missed", "message": f"{message} {explain(error.errors())}".strip()}
+    notices = [Notice(code="late_models", message=message)] if absent else []
+    return {"state": "started", "message": message, "run_id": runs.enqueue(scope, spec, inputs, notices).id}
+
+
+def _is_empty(scope: Scope, plan: Plan, name: str) -> bool:
+    return not all(datasets.behind(scope, reference) for reference in plan.awaited()[name])

@@ -1,0 +1,1 @@
+"""Finds, selects from and encodes the results of runs."""

@@ -1,0 +1,159 @@
+"""A selection with its skill, notices and provenance, in each format that the API offers."""
+
+import csv
+import io
+import itertools
+import json
+import operator
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from pydantic import Field
+
+from tercile_gateway.catalogue import runs
+from tercile_gateway.results.arrays import Arrays
+from tercile_gateway.results.filters import Filters, Format
+from tercile_gateway.results.library import Library
+from tercile_gateway.results.lookup import Entry, Found, Part
+from tercile_gateway.results.selection import only_fields, select
+from tercile_shared import exports
+from tercile_shared.errors import InputError
+from tercile_shared.netcdf import write_netcdf
+from tercile_shared.notices import Notice
+from tercile_shared.records import MANIFEST, Provenance
+
+MEDIA_TYPES: dict[Format, str] = {
+    "json": "application/json",
+    "csv": "text/csv",
+    "geojson": "application/geo+json",
+    "netcdf": "application/x-netcdf",
+}
+SUFFIXES: dict[Format, str] = {"json": "json", "csv": "csv", "geojson": "geojson", "netcdf": "nc"}
+
+_MOST_VALUES = 5_000_000
+# The scores that travel with a forecast, of those that its run has. /v1/skill has the rest.
+_BRIEF_SCORES = (
+    *("rpss", "msss", "pearson", "rmse", "roc_area", "skill_class", "sample_size", "area_rpss", "area_msss"),
+    *("area_skill_class", "correlation", "anomaly_correlation"),
+)
+
+
+class About(Entry):
+    parts: list[Part] = Field(description="Every period or case of the run.")
+    notices: list[Notice]
+    provenance: Provenance
+
+
+class Answer(About):
+    data: Arrays
+    skill: Arrays | None = Field(description="With a forecast: its main past scores, for the same selection.")
+
+
+@dataclass(frozen=True)
+class Selected:
+    about: About
+    data: xr.Dataset
+    skill: xr.Dataset | None
+    regions: Callable[[], dict[str, Any] | None]
+
+
+def gather(
+    library: Library,
+    found: Found,
+    name: str,
+    filters: Filters,
+    derive: Callable[[xr.Dataset], xr.Dataset] = lambda dataset: dataset,
+) -> Selected:
+    """Select from the result called `name`. `derive` may turn the selection into something else."""
+    part = filters.choose_part(found)
+
+    def cut(dataset: xr.Dataset, strict: bool = True) -> xr.Dataset:
+        return select(dataset, filters, lambda: library.shapes(found, part.part), strict=strict)
+
+    def wanted(whole: xr.Dataset) -> xr.Dataset:
+        return only_fields(derive(cut(whole)), filters.field).drop_dims(filters.without, errors="ignore")
+
+    data = library.read(found, name, part.part, wanted)
+    skill = None
+    if name == "forecast" and found.artifact("skill.nc", part.part):
+        skill = library.read(found, "skill", part.part, lambda whole: cut(_brief(whole), strict=False))
+    about = About(
+        **dict(found.entry(part)), parts=found.parts, notices=found.run.notices, provenance=runs.provenance(found.run)
+    )
+    return Selected(about, data, skill, lambda: library.regions(found, part.part))
+
+
+def encode(selected: Selected, format: Format) -> bytes:
+    if format != "netcdf":
+        check_size(sum(array.size for array in selected.data.values()), ", or ask for format=netcdf")
+    return _ENCODERS[format](selected)
+
+
+def manifest_address(run_id: str) -> str:
+    return f"/v1/forecasts/{run_id}/files/{MANIFEST}"
+
+
+def check_size(values: int, other_remedy: str = "") -> None:
+    if values > _MOST_VALUES:
+        raise InputError(f"{values:,} values are too many for one answer. Narrow the selection{other_remedy}.")
+
+
+def _brief(skill: xr.Dataset) -> xr.Dataset:
+    return skill[[name for name in _BRIEF_SCORES if name in skill]]
+
+
+def _json(selected: Selected) -> bytes:
+    skill = None if selected.skill is None else Arrays.of(selected.skill)
+    return Answer(**dict(selected.about), data=Arrays.of(selected.data), skill=skill).model_dump_json().encode()
+
+
+def with_skill(selected: Selected) -> xr.Dataset:
+    """One dataset, in which the scores are called `skill_*`."""
+    if selected.skill is None:
+        return selected.data
+    skill = selected.skill.reset_coords(drop=True)
+    skill = skill.rename({name: f"skill_{str(name).removeprefix('skill_')}" for name in skill.data_vars})
+    return xr.merge([selected.data, skill], join="left", compat="override")
+
+
+def _netcdf(selected: Selected) -> bytes:
+    about = selected.about.model_dump_json(exclude={"provenance", "notices", "parts"})
+    notices = json.dumps([notice.model_dump() for notice in selected.about.notices])
+    with tempfile.TemporaryDirectory(prefix="tercile-") as folder:
+        path = Path(folder) / "selection.nc"
+        write_netcdf(with_skill(selected).assign_attrs(tercile_forecast=about, tercile_notices=notices), path)
+        return path.read_bytes()
+
+
+def _csv(selected: Selected) -> bytes:
+    """Two last columns, filled in the first row, hold the notices and the address of the provenance."""
+    text = exports.export(with_skill(_without_samples(selected)), "csv").decode("utf-8-sig")
+    header, *rows = csv.reader(io.StringIO(text, newline=""))
+    notices = " ".join(f"[{notice.level}] {notice.message}" for notice in selected.about.notices)
+    extra = itertools.chain([[notices, manifest_address(selected.about.id)]], itertools.repeat(["", ""]))
+    table = io.StringIO()
+    csv.writer(table).writerows([[*header, "notices", "provenance"], *map(operator.add, rows, extra)])
+    return table.getvalue().encode("utf-8" if table.getvalue().isascii() else "utf-8-sig")
+
+
+def _without_samples(selected: Selected) -> Selected:
+    """The samples behind a distribution would swamp a table, so they come only when they are all that is asked for."""
+    brief = selected.data.drop_dims(["training_year", "cca_model", "model", "member"], errors="ignore")
+    return replace(selected, data=brief) if selected.about.kind == "seasonal" and brief.data_vars else selected
+
+
+def _geojson(selected: Selected) -> bytes:
+    collection = json.loads(exports.export(with_skill(_without_samples(selected)), "geojson", selected.regions()))
+    return json.dumps(collection | {"forecast": selected.about.model_dump(mode="json")}, ensure_ascii=False).encode()
+
+
+_ENCODERS: dict[Format, Callable[[Selected], bytes]] = {
+    "json": _json,
+    "csv": _csv,
+    "geojson": _geojson,
+    "netcdf": _netcdf,
+}

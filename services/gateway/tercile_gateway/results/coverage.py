@@ -1,0 +1,122 @@
+"""A forecast as CoverageJSON: one parameter for each array, category, level and so on, along a time axis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tercile_gateway.results.arrays import plain
+from tercile_shared.exports.tables import widened
+
+Json = dict[str, Any]
+
+CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"
+
+_NAMED_BY = ("category", "variable", "level", "component", "amount", "percentile", "phase")
+_LOCATIONS = ("region", "station", "mode")
+_LEAD_UNITS = {"days": "D", "day": "D", "hours": "h", "hour": "h"}
+_PLACE = {"coordinates": ["x", "y"], "system": {"type": "GeographicCRS", "id": CRS84}}
+_TIME = {"coordinates": ["t"], "system": {"type": "TemporalRS", "calendar": "Gregorian"}}
+
+
+@dataclass(frozen=True)
+class Flat:
+    """Arrays by (t, place), where `t` is when each value begins to hold and `until` when it ends."""
+
+    data: xr.Dataset
+
+    @classmethod
+    def of(cls, forecast: xr.Dataset) -> "Flat":
+        """`forecast` holds one source."""
+        forecast = _with_time(
+            forecast.squeeze([name for name in ("source", "start") if name in forecast.dims], drop=True)
+        )
+        places = [name for name in ("lat", "lon", *_LOCATIONS) if name in forecast.dims]
+        usable = [
+            name
+            for name, array in forecast.items()
+            if set(array.dims) <= {"t", *places, *_NAMED_BY} and array.dtype.kind in "fiub"
+        ]
+        template = xr.Dataset(coords={name: forecast[name] for name in ("t", *places)})
+        arrays = {
+            name: array.astype(float).broadcast_like(template).transpose("t", *places)
+            for name, array in widened(forecast[usable], _NAMED_BY)
+        }
+        return cls(xr.Dataset(arrays, template.coords, forecast.attrs))
+
+    @property
+    def location_dimension(self) -> str | None:
+        return next((name for name in _LOCATIONS if name in self.data.dims), None)
+
+    @property
+    def interval(self) -> list[str]:
+        return _times(np.array([self.data["t"].to_numpy().min(), self.data["until"].to_numpy().max()]))
+
+    def parameters(self) -> Json:
+        return {str(name): _parameter(str(name), array) for name, array in self.data.items()}
+
+    def grid(self) -> Json:
+        axes = {
+            "x": {"values": plain(self.data["lon"].to_numpy())},
+            "y": {"values": plain(self.data["lat"].to_numpy())},
+        }
+        return self._coverage("Grid", axes, ["t", "y", "x"])
+
+    def series(self) -> Json:
+        """For one place. An index has no position, and then the domain is time alone."""
+        one = Flat(self.data.squeeze([name for name in self.data.dims if name != "t"]))
+        names = [str(one.data[name].item()) for name in _LOCATIONS if name in one.data.coords]
+        position = {axis: float(one.data.coords.get(name, np.nan)) for axis, name in (("x", "lon"), ("y", "lat"))}
+        if np.isnan(position["x"]):
+            return one._coverage(None, {}, ["t"]) | {"id": names[0]}
+        position["x"] = (position["x"] + 180) % 360 - 180
+        coverage = one._coverage("PointSeries", {axis: {"values": [value]} for axis, value in position.items()}, ["t"])
+        return coverage | ({"id": names[0]} if names else {})
+
+    def collection(self) -> Json:
+        """For several stations or regions."""
+        dimension = str(self.location_dimension)
+        members = [Flat(self.data.isel({dimension: [index]})).series() for index in range(self.data.sizes[dimension])]
+        coverages = [{key: value for key, value in member.items() if key != "parameters"} for member in members]
+        return {"type": "CoverageCollection", "parameters": self.parameters(), "coverages": coverages}
+
+    def _coverage(self, domain_type: str | None, axes: Json, axis_names: list[str]) -> Json:
+        starts, ends = self.data["t"].to_numpy(), self.data["until"].to_numpy()
+        time: Json = {"values": _times(starts)}
+        if (ends > starts).any():
+            time["bounds"] = _times(np.column_stack([starts, ends]).ravel())
+        domain = {"type": "Domain", "axes": axes | {"t": time}, "referencing": [_PLACE, _TIME] if axes else [_TIME]}
+        ranges = {
+            name: {
+                "type": "NdArray",
+                "dataType": "float",
+                "axisNames": axis_names,
+                "shape": list(array.shape),
+                "values": plain(array.to_numpy().ravel()),
+            }
+            for name, array in self.data.items()
+        }
+        domain |= {"domainType": domain_type} if domain_type else {}
+        return {"type": "Coverage", "domain": domain, "parameters": self.parameters(), "ranges": ranges}
+
+
+def _with_time(forecast: xr.Dataset) -> xr.Dataset:
+    start = np.datetime64(forecast.attrs["start_date"], "s")
+    if "lead" in forecast.dims:
+        unit = _LEAD_UNITS[forecast["lead"].attrs["units"]]
+        times = start + forecast["lead"].to_numpy().astype(f"timedelta64[{unit}]")
+        return forecast.assign_coords(t=("lead", times), until=("lead", times)).swap_dims(lead="t")
+    first = start.astype("datetime64[M]") + int(forecast.attrs["lead"])
+    first, end = (month.astype("datetime64[s]") for month in (first, first + int(forecast.attrs["target_span"])))
+    return forecast.assign_coords(t=[first], until=("t", [end - 1]))
+
+
+def _times(moments: np.ndarray) -> list[str]:
+    return [f"{text}Z" for text in np.datetime_as_string(moments, "s")]
+
+
+def _parameter(name: str, array: xr.DataArray) -> Json:
+    label = {"en": str(array.attrs.get("long_name", name))}
+    unit = {"unit": {"symbol": str(array.attrs["units"])}} if array.attrs.get("units") else {}
+    return {"type": "Parameter", "description": label, "observedProperty": {"id": name, "label": label}} | unit

@@ -1,0 +1,70 @@
+"""The query parameters that choose from a result."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, StringConstraints
+
+from tercile_gateway.errors import NotFound
+from tercile_gateway.results.lookup import Found, Part, season_name, starts_in
+from tercile_gateway.scope import Request
+
+Format = Literal["json", "csv", "geojson", "netcdf"]
+Label = Annotated[str, StringConstraints(min_length=1, max_length=300)]
+Labels = Annotated[list[Label], Field(max_length=1000)]
+
+_NUMBER = r"-?[0-9]{1,3}(\.[0-9]{1,20})?"
+
+
+class Filters(Request):
+    """A parameter that is a list may be repeated."""
+
+    part: Label | None = Field(None, description="A period or case, by its name in `parts`.")
+    season: Label | None = Field(None, description="A seasonal run's target.", examples=["OND"])
+    start: Label | None = Field(None, description="A seasonal run's start month.", examples=["Sep"])
+    variable: Label | None = Field(None, description="The weather variable.", examples=["rainfall"])
+    lead: list[Annotated[int, Field(ge=-1000, le=100_000)]] = Field(
+        [], max_length=1000, description="Leads, in the run's own unit."
+    )
+    method: Labels = Field([], description="Methods or single models: labels of `source`.", examples=[["best"]])
+    region: Labels = Field([], description="Regions, by name.")
+    station: Labels = Field([], description="Stations, by name.")
+    point: str | None = Field(
+        None,
+        pattern=f"^{_NUMBER},{_NUMBER}$",
+        description="Longitude,latitude: gives the cell or region that holds it, or the nearest station.",
+        examples=["104.9,11.6"],
+    )
+    bbox: str | None = Field(
+        None, pattern=f"^{_NUMBER}(,{_NUMBER}){{3}}$", description="West,south,east,north.", examples=["102,10,108,15"]
+    )
+    where: list[Annotated[Label, StringConstraints(pattern="^[a-z_]+:.+$")]] = Field(
+        [], max_length=1000, description="DIMENSION:LABEL, for any other dimension.", examples=[["category:above"]]
+    )
+    field: Labels = Field([], description="The arrays wanted; by default all.", examples=[["probability"]])
+    without: Labels = Field([], description="Leave out the arrays that have these dimensions.", examples=[["lat"]])
+    format: Format | None = Field(None, description="By default as `Accept` says, or else JSON.")
+
+    def choose_part(self, found: Found) -> Part:
+        """The first part that fits; the main one comes first."""
+        # A variable or lead that tells no parts apart is a dimension, and is selected later.
+        by_variable = self.variable is not None and any(self._has_variable(part) for part in found.parts)
+        by_lead = bool(self.lead) and found.run.kind == "seasonal"
+        for part in found.parts:
+            if (
+                self.part in (None, part.part)
+                and (self.season is None or season_name(self.season) == part.season)
+                and (self.start is None or starts_in(part, self.start))
+                and (not by_variable or self._has_variable(part))
+                and (not by_lead or set(self.lead) == {part.lead})
+            ):
+                return part
+        held = "; ".join(_describe(part) for part in found.parts[:40])
+        raise NotFound(f"No one period or case of this forecast fits. It has: {held}.")
+
+    def _has_variable(self, part: Part) -> bool:
+        return self.variable in (part.variable, part.quantity)
+
+
+def _describe(part: Part) -> str:
+    facts = part.model_dump(include={"part", "variable", "season", "lead", "start_date"})
+    return ", ".join(f"{name} {value}" for name, value in facts.items() if value not in (None, "")) or "the main one"

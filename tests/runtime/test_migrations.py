@@ -1,0 +1,39 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import sqlalchemy as sa
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+
+from tercile_gateway.tables import METADATA
+from tercile_shared.errors import InputError
+from tercile_shared.runtime.tables import MAILBOX, WORKER
+from tests.support.services import environment, tercile
+
+
+def test_each_history_gives_the_tables_that_the_code_uses(databases):
+    for name, database in databases.items():
+        with sa.create_engine(database.engine.url, poolclass=sa.NullPool).connect() as connection:
+            if database.schema:
+                connection.exec_driver_sql(f"SET search_path TO {database.schema}")
+                connection.dialect.default_schema_name = database.schema
+            expected = [MAILBOX, METADATA if name == "gateway" else WORKER]
+            assert compare_metadata(MigrationContext.configure(connection), expected) == []
+        assert database.is_current()
+
+
+def test_replicas_may_migrate_at_the_same_time(settings):
+    env = environment(data_dir=settings.data_dir, database_url=settings.database_url or "")
+    with ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(lambda _: tercile("migrate", env=env), range(3)))
+
+    assert [(result.returncode, result.stderr) for result in results] == [(0, "")] * 3
+
+
+def test_a_database_from_a_later_release_is_refused(databases):
+    version = sa.Table("alembic_version", sa.MetaData(), sa.Column("version_num"))
+    with databases["mme"].write() as connection:
+        connection.execute(version.update().values(version_num="mme_9999"))
+
+    with pytest.raises(InputError, match="newer Tercile"):
+        databases["mme"].migrate()
