@@ -18,8 +18,6 @@ from tercile_shared.read_options import ReadOptions
 from tercile_shared.records import DatasetSummary
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from tercile_shared.job import InputFile
 
 Source = Annotated[Path, typer.Argument(help="A file, an archive or a folder.", show_default=False)]
@@ -53,25 +51,18 @@ def convert(
     options: ReadOptions,
 ) -> None:
     """Write a file's variable in Tercile's data model, or export one of Tercile's results."""
-    from tercile_shared.exports import FORMATS, export
-    from tercile_shared.netcdf import write_netcdf
+    from tercile_ingest import conversion
 
-    suffix, names = out.suffix.lower(), {form.suffix: name for name, form in FORMATS.items()}
-    if suffix not in (".nc", *names):
-        raise InputError(f"{out.name}: the name must end in .nc, {', '.join(names)}.")
+    suffix = out.suffix.lower().removeprefix(".")
+    if suffix not in conversion.SUFFIXES:
+        raise InputError(f"{out.name}: the name must end in .{', .'.join(conversion.SUFFIXES)}.")
     if out.resolve() == file.resolve() or out.is_dir():
         raise InputError(f"{out} is the file being read, or a folder. Give another name.")
-    with _reading(file, options) as (source, notices):
-        dataset = _as_dataset(source, notices, units_column=suffix in (".csv", ".xlsx"))
     out.parent.mkdir(parents=True, exist_ok=True)
     # Written beside its place and then moved, so that a failure leaves nothing half-written.
-    with tempfile.TemporaryDirectory(dir=out.parent, prefix=".tercile-") as folder:
-        draft = Path(folder) / "draft"
-        if suffix == ".nc":
-            write_netcdf(dataset, draft)
-        else:
-            draft.write_bytes(export(dataset, names[suffix]))
-        draft.replace(out)
+    with _reading(file, options) as (source, notices), tempfile.TemporaryDirectory(dir=out.parent, prefix=".") as draft:
+        conversion.convert(source, suffix, Path(draft) / "draft", notices)
+        (Path(draft) / "draft").replace(out)
     print(out)
 
 
@@ -85,20 +76,6 @@ def _reading(file: Path, options: ReadOptions) -> Iterator[tuple["InputFile", No
             yield source, notices
     finally:
         show_notices(notices)
-
-
-def _as_dataset(source: "InputFile", notices: Notices, *, units_column: bool) -> "xr.Dataset":
-    from tercile_ingest import readers
-    from tercile_ingest.readers.netcdf import own_result
-
-    if (result := own_result(source)) is not None:
-        return result
-    array = readers.read(source, notices).load()
-    # netCDF forbids some characters in names, and a variable may not share its name with an axis.
-    name = "".join(c if c.isalnum() else "_" for c in str(array.name)).strip("_") or "value"
-    dataset = array.to_dataset(name=f"{name}_value" if name in array.coords else name)
-    dataset.attrs = {"Conventions": "CF-1.10", "notices": "\n".join(notice.message for notice in notices)}
-    return dataset.assign_coords(units=array.attrs["units"]) if units_column else dataset
 
 
 def _facts(summary: DatasetSummary) -> dict[str, str]:

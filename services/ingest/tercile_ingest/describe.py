@@ -15,6 +15,7 @@ from tercile_ingest.intraseasonal.describe import describe_index
 from tercile_ingest.quality import listed
 from tercile_ingest.regions import region_names
 from tercile_ingest.tables.positions import read_positions
+from tercile_ingest.verification import issued
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
@@ -23,7 +24,7 @@ from tercile_shared.records import DatasetSummary
 Describer = Callable[[InputFile, Notices], DatasetSummary | None]
 
 # Formats that one kind of run reads by itself. Each sees every unpacked file, and answers None if not its own.
-OTHER_FORMATS: list[Describer] = [describe_index]
+OTHER_FORMATS: list[Describer] = [issued.describe, describe_index]
 
 _NAMES_SHOWN = 12
 _LAST_SEARCHED = 36
@@ -35,13 +36,21 @@ def describe(file: InputFile, notices: Notices) -> DatasetSummary:
     members = unpacked(file)
     if any(map(boundary_format, members)):
         return _boundaries(file, notices)
-    summaries = [_describe_one(member, notices) for member in readers.data_files(file, members, notices)]
+    members = readers.data_files(file, members, notices)
+    summaries = list(filter(None, (_other_format(member, notices) for member in members)))
+    if not summaries:
+        summaries = [_describe_one(member, notices) for member in members]
+    elif others := len(members) - len(summaries):
+        # A tree of index files also carries logs and empty files, which its run passes over too.
+        notices.add("file_skipped", f"{file.name}: {others} of its files are of another kind than the rest.")
     return summaries[0] if len(summaries) == 1 else _merged(summaries)
 
 
+def _other_format(file: InputFile, notices: Notices) -> DatasetSummary | None:
+    return next(filter(None, (other(file, notices) for other in OTHER_FORMATS)), None)
+
+
 def _describe_one(file: InputFile, notices: Notices) -> DatasetSummary:
-    if summary := next(filter(None, (other(file, notices) for other in OTHER_FORMATS)), None):
-        return summary
     form = readers.file_format(file).name
     try:
         found = readers.variables(file, notices)
@@ -66,9 +75,9 @@ def _first_readable(found: dict[str, readers.Choice]) -> xr.DataArray:
 
 
 def _positions(file: InputFile, form: str, not_data: InputError) -> DatasetSummary:
-    """A table with no dates may be a list of stations, but not if it has a row for each of their values."""
+    """A table with no dates may be a list of stations."""
     try:
-        names, lat, lon = read_positions(file, Notices(), [], once_each=True)
+        names, lat, lon = read_positions(file, Notices(), [], undated=True)
     except InputError:
         raise not_data from None
     return DatasetSummary(

@@ -74,7 +74,7 @@ class Weights:
 def to_grid(source: Grid, target: Grid) -> Matrix:
     """Bilinear along an axis where the target is as fine or finer, and the area mean where it is coarser."""
     if target.steps[0] > 1.01 * source.steps[0] and target.lat.size > 1:
-        lat = _overlap(*(np.sin(np.radians(grid.edges[0])) for grid in (source, target)), shifts=(0,))
+        lat = _overlap(np.sin(np.radians(source.edges[0])), np.sin(np.radians(target.edges[0])), shifts=(0,))
     else:
         lat = _linear(source.lat, source.edges[0], target.lat)
     if target.steps[1] > 1.01 * source.steps[1] and target.lon.size > 1:

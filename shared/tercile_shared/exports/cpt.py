@@ -24,7 +24,7 @@ def to_cpt(dataset: xr.Dataset) -> bytes:
         for name, variable in widened(dataset, set(dataset.dims) - _KNOWN_DIMS)
         if "station" in variable.dims or {"lat", "lon"} <= set(variable.dims)
     }
-    if not dataset.dims.keys() & {"station", "lat"} and "time" in dataset.dims:
+    if not set(dataset.dims) & {"station", "lat"} and "time" in dataset.dims:
         fields = {str(name): variable.expand_dims(station=[str(name)]) for name, variable in dataset.items()}
     if not fields or ("lead" in dataset.dims and dataset["lead"].attrs.get("units", "months") != "months"):
         raise InputError("CPT holds monthly or seasonal values on a grid or at stations, and this is neither. Use CSV.")
@@ -65,7 +65,7 @@ def _blocks(name: str, field: xr.DataArray, span: int) -> Iterator[str]:
     in_rows = () if "lat" in field.dims else ("start", "time")
     outer = [dim for dim in ("start", "time", "lead", "member", "category") if dim in field.dims and dim not in in_rows]
     for picks in itertools.product(*(range(field.sizes[dim]) for dim in outer)):
-        chosen = dict(zip(outer, picks, strict=True))
+        chosen: dict[str, int] = dict(zip(outer, picks, strict=True))
         block = field.isel(chosen)
         tags = {"field": _word(name)} | _tags(block, chosen, span)
         size, rows = _grid(block) if "lat" in field.dims else _stations(block, span)

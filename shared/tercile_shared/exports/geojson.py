@@ -11,7 +11,7 @@ import shapely.affinity
 import xarray as xr
 
 from tercile_shared.errors import InputError
-from tercile_shared.exports.tables import label_text, widened
+from tercile_shared.exports.tables import flattened, label_text, widened
 
 _MOST_PROPERTIES = 5000
 _ABOUT = ("period_label", "start_date", "variable", "units", "comment")
@@ -35,7 +35,7 @@ def to_geojson(dataset: xr.Dataset, regions: Mapping[str, Any] | None = None) ->
     }
     sizes = {dim: dataset.sizes[dim] for dim in place}
     local = {name: variable for name, variable in variables.items() if variable.ndim or not place}
-    columns = {name: _as_list(each.variable.set_dims(sizes).values) for name, each in (labels | local).items()}
+    columns = {name: _as_list(flattened(each.variable, sizes)) for name, each in (labels | local).items()}
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     measured = [name for name, variable in local.items() if variable.dtype.kind == "f"]
     features = [

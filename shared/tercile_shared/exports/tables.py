@@ -33,6 +33,11 @@ def widened(dataset: xr.Dataset, dims: Collection[Hashable]) -> Iterator[tuple[s
             yield "_".join([str(name), *labels]), variable.isel(dict(zip(split, picks, strict=True)), drop=True)
 
 
+def flattened(variable: xr.Variable, sizes: dict[Hashable, int]) -> Any:
+    """Its value for each row, where rows run through all combinations of `sizes`."""
+    return variable.set_dims(sizes).values.ravel()  # type: ignore[no-untyped-call]
+
+
 def as_table(dataset: xr.Dataset, wide: Collection[str] = ()) -> pd.DataFrame:
     """A row for each combination of labels, and a column for each variable and category.
 
@@ -56,7 +61,7 @@ def _rows(dims: tuple[Hashable, ...], variables: dict[str, xr.DataArray]) -> pd.
     group = xr.Dataset(variables)
     sizes = {dim: group.sizes[dim] for dim in dims}
     names = dict.fromkeys([*dims, *group.coords, *variables])
-    rows = pd.DataFrame({str(name): _plain(group[name].variable).set_dims(sizes).values.ravel() for name in names})
+    rows = pd.DataFrame({str(name): flattened(_plain(group[name].variable), sizes) for name in names})
     if "lat" not in dims:
         return rows
     measured = [name for name, variable in variables.items() if "lat" in variable.dims and variable.dtype.kind == "f"]

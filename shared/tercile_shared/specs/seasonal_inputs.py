@@ -54,6 +54,9 @@ class SeasonalInputs(BaseSpec):
     year: int | None = Field(
         None, ge=1800, le=2400, description="The year of the target's first month; by default from the latest start."
     )
+    training_years: tuple[int, int] | None = Field(
+        None, description="The first and last year to train and verify on; by default all that the files share."
+    )
 
     places: Literal["grid", "stations", "regions"] | None = Field(
         None, description="What to forecast for. By default the regions if given, else the observations' own places."
@@ -87,6 +90,8 @@ class SeasonalInputs(BaseSpec):
             raise ValueError(f"--members names {unknown[0]!r}, which is not one of the models.")
         if self.regions is None and (self.places == "regions" or self.zones or self.zone_field or self.region_field):
             raise ValueError("Regions and zones need boundaries: give --regions.")
+        if self.training_years and self.training_years[0] > self.training_years[1]:
+            raise ValueError("--training-years is the first year, then the last.")
         if self.season_length and not self.leads:
             raise ValueError("--season-length applies to targets given by --lead.")
         return self

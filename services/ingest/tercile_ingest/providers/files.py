@@ -47,7 +47,8 @@ def month_images(download: Download) -> list[Path]:
     first, last = download.days
     # A month is published only once it is over.
     end = min(month_number(last.year, last.month), month_number(download.today.year, download.today.month) - 1)
-    paths, held, absent = {}, [], []
+    held: list[date] = []
+    absent = []
     for month in first_days(np.arange(month_number(first.year, first.month), end + 1)).astype("datetime64[D]").tolist():
         path = download.path(month.year)
         have = next(iter(read_netcdf(path).data_vars.values())) if path.exists() else None
@@ -58,14 +59,13 @@ def month_images(download: Download) -> list[Path]:
                 absent.append(f"{month:%Y-%m}")
                 continue
             download.save(image if have is None else xr.concat([have, image], "time").sortby("time"), path)
-        paths[path] = None
         held.append(month)
     download.check_fresh(max(held, default=None))
     if absent:
         download.notices.add(
             "not_published", f"{download.entry.name} has nothing for {listed(absent, 12)}, or not yet."
         )
-    return list(paths)
+    return list(dict.fromkeys(download.path(month.year) for month in held))
 
 
 def _month(download: Download, month: date, url: str) -> xr.DataArray:
@@ -98,7 +98,7 @@ def _image(download: Download, month: date, url: str, path: Path) -> xr.DataArra
 
 
 def index_file(download: Download) -> list[Path]:
-    """A text index is small and is revised, so it is fetched whole, unless the copy here reaches the last day wanted."""
+    """A text index is small and is revised, so it is fetched whole, unless the copy here reaches the last day."""
     path = download.folder / download.entry.urls[0].rpartition("/")[2]
     if path.exists() and (_last_day(path) or date.min) >= download.days[1]:
         return [path]

@@ -36,7 +36,7 @@ def _start(download: Download, start: date, path: Path) -> None:
     else:
         totals = {lead: _field(download, start, lead) for lead in sorted({*leads, *(n - 1 for n in leads)} - {0})}
         # Packing can make a later total a trace smaller than an earlier one.
-        fields = [totals[n].copy(data=np.maximum(totals[n] - totals.get(n - 1, 0), 0).values) for n in leads]
+        fields = [totals[n].copy(data=(totals[n] - totals.get(n - 1, 0)).clip(0).values) for n in leads]
     array = xr.concat(fields, xr.DataArray(leads, dims="lead", attrs={"units": "days"}))
     array.attrs.pop("step_type", None)
     download.save(array.expand_dims(start=[np.datetime64(start, "s")]), path)

@@ -3,14 +3,16 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 
 import xarray as xr
 
 from tercile_ingest import quality
 from tercile_ingest.archives import head, is_zarr, unpacked, zip_names
+from tercile_ingest.intraseasonal import index_format
 from tercile_ingest.readers import cpt, fortran, grib, netcdf, zarr_store
-from tercile_ingest.readers.field import Field, Variables, check_size, finish
+from tercile_ingest.readers.field import Field, Variables, finish
+from tercile_ingest.readers.joining import alike, joined
 from tercile_ingest.tables import stations
 from tercile_ingest.tables.sheets import is_spreadsheet
 from tercile_ingest.tables.text import preview
@@ -26,7 +28,6 @@ __all__ = [
     "choose",
     "data_files",
     "file_format",
-    "joined",
     "read",
     "read_parts",
     "variables",
@@ -46,6 +47,7 @@ class Format:
     read: Callable[[InputFile, Notices], Variables]
 
 
+# The first that matches is used. Index text is bound late, since its module imports this package.
 FORMATS = (
     Format("netCDF", lambda start, _: start.startswith(netcdf.MARKS), netcdf.read),
     Format("Fortran binary", fortran.is_fortran, fortran.read),
@@ -53,6 +55,7 @@ FORMATS = (
     Format("Zarr", lambda start, file: start.startswith(b"PK") and is_zarr(zip_names(file)), zarr_store.read),
     Format("workbook", is_spreadsheet, stations.read),
     Format("CPT", lambda start, _: cpt.is_cpt(preview(start) or ""), cpt.read),
+    Format("index text", lambda *given: index_format.matches(*given), lambda *given: index_format.read(*given)),
     Format("text table", lambda start, _: preview(start) is not None, stations.read),
 )
 
@@ -81,7 +84,7 @@ def read(file: InputFile, notices: Notices) -> xr.DataArray:
 def read_parts(file: InputFile, notices: Notices, *, quantity: str | None = None) -> list[xr.DataArray]:
     """One array for a file, or one for each file of an archive. `quantity` settles which variable, if it can."""
     members = data_files(file, unpacked(file), notices)
-    return [choose(variables(member, notices), member, notices, quantity=quantity) for member in members]
+    return alike([choose(variables(member, notices), member, notices, quantity=quantity) for member in members])
 
 
 def data_files(archive: InputFile, members: list[InputFile], notices: Notices) -> list[InputFile]:
@@ -134,17 +137,6 @@ def choose(found: dict[str, Choice], file: InputFile, notices: Notices, *, quant
         )
     notices.add("variable_chosen", f"{file.name}: of its variables, {fitting[0]} is used, to match the models.", "info")
     return found[fitting[0]]()
-
-
-def joined(parts: list[xr.DataArray], name: str) -> xr.DataArray:
-    """Several files' arrays as one. Later ones win where they overlap."""
-    if len(parts) == 1:
-        return parts[0]
-    if len({(part.dims, part.attrs["units"], part.attrs.get("span")) for part in parts}) > 1:
-        raise InputError(f"The files in {name} differ in their axes, units or periods. Read them one at a time.")
-    sizes = [len({label for part in parts for label in part[dim].values.tolist()}) for dim in parts[0].dims]
-    check_size(sizes, name)
-    return reduce(lambda whole, part: part.combine_first(whole), parts).assign_attrs(parts[-1].attrs)
 
 
 def _finished(make: Callable[[], Field], file: InputFile, notices: Notices) -> xr.DataArray:

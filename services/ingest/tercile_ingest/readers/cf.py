@@ -277,7 +277,7 @@ class _Interpreter:
                 f"{self.file.name}: lead 1 is read as the month after the start. If it is the start month, pass "
                 f"--read '{self.file.name}:first_lead=0'.",
             )
-        return np.floor(values + 1e-3).astype(np.int64)
+        return np.asarray(np.floor(values + 1e-3), np.int64)
 
     def _leads_from_dates(self, valid: Array, starts: Array, *, monthly: bool) -> Array:
         if starts.size != 1:

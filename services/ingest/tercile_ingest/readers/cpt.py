@@ -1,7 +1,7 @@
 """IRI's Climate Predictability Tool (CPT) version 10: grids, stations, indices, probabilities and several fields."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -46,8 +46,15 @@ def is_cpt(text: str) -> bool:
 
 def read(file: InputFile, notices: Notices) -> Variables:
     by_field: dict[str, list[_Block]] = defaultdict(list)
+    seen: Counter[object] = Counter()
     for block in _blocks(read_text(file, notices), file):
-        by_field[block.tags.get("field") or "value"].append(block)
+        name = block.tags.get("field") or "value"
+        # Several fields may share a name, and then each period comes once for each of them.
+        if block.tags.get("nfields", "1") != "1":
+            period = (name, *(block.tags.get(tag) for tag in ("t", "s", "m", "c", "mode")))
+            seen[period] += 1
+            name += f" {seen[period]}" if seen[period] > 1 else ""
+        by_field[name].append(block)
     return {name: partial(_Reader(file, notices).field, name, blocks) for name, blocks in by_field.items()}
 
 

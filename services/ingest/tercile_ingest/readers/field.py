@@ -193,11 +193,11 @@ def _ordered(dim: str, labels: Array, name: str, notices: Notices) -> tuple[Arra
 
 def _unwrapped(lon: Array) -> Array:
     """Longitudes that ascend without a jump, even across Greenwich or the dateline."""
-    lon = np.round(lon.min() + np.round(lon - lon.min(), 5) % 360, 5)
+    lon = np.asarray(np.round(lon.min() + np.round(lon - lon.min(), 5) % 360, 5))
     ordered = np.unique(lon)
     gaps = np.diff(ordered)
     if not gaps.size or gaps.max() <= 1.5 * (ordered[0] + 360 - ordered[-1]):
-        return lon
+        return np.asarray(lon)
     west = ordered[gaps.argmax() + 1]
     return np.asarray(np.round(np.where(lon < west, lon + 360, lon) - (360 if west > 180 else 0), 5))
 

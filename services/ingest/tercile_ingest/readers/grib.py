@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tercile_ingest.dates import first_days, month_number, months_of
+from tercile_ingest.dates import month_number
 from tercile_ingest.lazy import Array, take
 from tercile_ingest.readers.field import Field, Variables, check_size
 from tercile_shared.errors import InputError, import_extra
@@ -118,13 +118,13 @@ def _indexed(get: Any, offset: int, length: int, file: InputFile) -> _Message:
         first = month_number(valid_month // 100, valid_month % 100)
         nominal = get("indexingDate")
         lead = first - month_number(nominal // 10_000, nominal // 100 % 100) if nominal else get("forecastMonth") - 1
-        start = first_days(first - lead)[()]
+        start = np.datetime64(np.datetime64(first - lead, "M"), "s")
     elif in_months:
-        lead, start = get("forecastTime") or get("P1") or 0, first_days(months_of(np.array(issued)))[()]
+        lead, start = get("forecastTime") or get("P1") or 0, issued.astype("M8[M]").astype("M8[s]")
     else:
         lead = int((_moment(get("validityDate"), get("validityTime")) - issued) / np.timedelta64(1, "h"))
     if get("marsStream", str) in ("moda", "mnth", "edmo"):
-        lead, start = 0, first_days(months_of(np.array(issued)))[()]
+        lead, start = 0, issued.astype("M8[M]").astype("M8[s]")
     level = get("level", float) if get("typeOfLevel", str) == "isobaricInhPa" else None
     monthly = bool(valid_month or in_months)
     return _Message(offset, length, start, issued, lead, monthly, get("number"), level, get("md5GridSection", str))

@@ -94,6 +94,7 @@ def _opened(file: InputFile) -> Iterator[netCDF4.Dataset]:
 
 def _stored(file: InputFile, name: str, variable: Any) -> cf.Stored:
     attrs = {key: variable.getncattr(key) for key in variable.ncattrs()}
+    check_size(variable.shape, f"{file.name}: {name}")
     plain = isinstance(variable.datatype, np.dtype)
     dtype = variable.dtype.newbyteorder("=") if plain else np.dtype(object)
     return cf.Stored(variable.dimensions, variable.shape, attrs, dtype, partial(_fetch, file, name))
@@ -115,7 +116,7 @@ class _ClassicHeader:
 
     def file_size(self) -> int:
         records = self._number()
-        dims = [(self._skip(self._number()), self._number())[1] for _ in self._entries()]
+        dims = [self._dimension() for _ in self._entries()]
         self._skip_attributes()
         variables = [self._variable(dims) for _ in self._entries()]
         lengths = [length for _, length, repeats in variables if repeats]
@@ -126,6 +127,10 @@ class _ClassicHeader:
             if records or not repeats
         ]
         return max(ends, default=0)
+
+    def _dimension(self) -> int:
+        self._skip(self._number())
+        return self._number()
 
     def _variable(self, dims: list[int]) -> tuple[int, int, bool]:
         """Where it begins, its length in bytes, and whether that repeats in each record."""

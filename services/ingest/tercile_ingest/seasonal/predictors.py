@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -120,7 +121,7 @@ class Predictors:
         gridded = [member_mean(values) for name, values in models.items() if _is_grid(self.sources[name])]
         return places.pdo_pattern(np.concatenate(gridded)) if gridded else None
 
-    def _require(self, places: IndexPlaces, held: Array, name: str) -> None:
+    def _require(self, places: IndexPlaces, held: Any, name: str) -> None:
         if lacking := [index for index, present in zip(places.names, held, strict=True) if not present]:
             raise InputError(
                 f"{name} cannot give {listed(lacking)} for {self.period.season.name}: check area and years."

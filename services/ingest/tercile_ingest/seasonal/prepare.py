@@ -47,6 +47,8 @@ def prepare(inputs: Inputs, period: Period, year: int | None, notices: Notices, 
     models = _with_forecast(models, period, year, notices)
     predictors = Predictors(inputs, period, year, notices)
     others = {model.source.name: model.local.years for model in models} | predictors.years
+    if chosen := inputs.spec.training_years:
+        others["--training-years"] = np.arange(max(chosen[0], 0), min(chosen[1], 9999) + 1)
     years = _common_years(inputs.observed.name, observed.years, others, period, year)
     _check_overlap(observed.at(years)[:, 0], models, years, year, places, notices)
     models = [_in_units_of(observed, model, period, years, notices) for model in models]

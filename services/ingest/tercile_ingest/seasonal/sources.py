@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import xarray as xr
 
 from tercile_ingest.dates import first_days, months_of
 from tercile_ingest.quality import listed
 from tercile_ingest.readers import read_parts
+from tercile_ingest.readers.joining import on_common_stations
 from tercile_ingest.seasonal.seasons import Stack, stacked
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
@@ -45,7 +45,7 @@ def as_source(name: str, arrays: list[xr.DataArray], max_missing_days: int | Non
         raise InputError(f"{name}: some files hold anomalies and others full values. Give one kind only.")
     if len({array.attrs["quantity"] for array in arrays} - {"other"}) > 1:
         raise InputError(f"{name}: some files hold rainfall and others temperature. Give one variable only.")
-    return Source(name, stacked(name, _on_common_stations(arrays), max_missing_days))
+    return Source(name, stacked(name, on_common_stations(arrays), max_missing_days))
 
 
 def observed_column(array: xr.DataArray, name: str, notices: Notices, *, shared: bool) -> xr.DataArray:
@@ -140,19 +140,6 @@ def _tidy(array: xr.DataArray, name: str) -> xr.DataArray:
     if "region" in array.dims:
         return array.rename(region="station")
     return array if {"station", "lat"} & set(array.dims) else array.expand_dims(station=[str(array.name)], axis=-1)
-
-
-def _on_common_stations(arrays: list[xr.DataArray]) -> list[xr.DataArray]:
-    """Give every table all the stations, since one upload may add some or change their order."""
-    if len(arrays) == 1 or not all("station" in array.dims for array in arrays):
-        return arrays
-    names = list(dict.fromkeys(name for array in arrays for name in array["station"].values))
-    arrays = [array.reindex(station=names) for array in arrays]
-    positions = {}
-    for axis in ("lat", "lon"):
-        for at in (array[axis].values for array in arrays if axis in array.coords):
-            positions[axis] = np.where(np.isnan(at), positions.get(axis, at), at)
-    return [array.assign_coords({axis: ("station", at) for axis, at in positions.items()}) for array in arrays]
 
 
 def _by_valid_time(array: xr.DataArray) -> xr.DataArray:

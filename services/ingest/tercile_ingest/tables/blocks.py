@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from tercile_ingest.tables.cells import as_month, as_year, is_date, is_number, label, simplified, whole_number
+from tercile_ingest.tables.cells import as_year, is_date, is_number, label, simplified, whole_number
 from tercile_ingest.tables.headings import Layout, layout, role_of, words
 from tercile_ingest.tables.sheets import Cell, Sheet
 from tercile_shared.errors import InputError
-from tercile_shared.months import ABBREVIATIONS
+from tercile_shared.months import ABBREVIATIONS, named_month
 from tercile_shared.notices import Notices
 
 _TIME_KEYS = {"year", "date", "month", "start"}
@@ -84,6 +84,8 @@ def _signature(row: list[Cell]) -> list[str]:
 def _is_header(row: list[Cell]) -> bool:
     filled = [cell for cell in row if cell != ""]
     if len(filled) < 2 or len(row) > 20_000 or (label(filled[0]).startswith("#") and not any(map(role_of, row))):
+        return False
+    if row[0] != "" and as_year(row[0]) and is_number(filled[1]) and not as_year(filled[1]):
         return False
     found = layout(row)
     statement = len(filled) == 2 and as_year(filled[1]) is not None
@@ -186,7 +188,7 @@ def _assumed_header(role: str, body: list[list[Cell]], width: int, sheet: Sheet,
     keys: list[Cell] = [role]
     if role == "year" and width in (12, 13):
         keys += [*ABBREVIATIONS, "total"][:width]
-    elif role == "year" and (counts(0, 12) or all(row and as_month(row[0]) for row in body)) and width > 1:
+    elif role == "year" and (counts(0, 12) or all(row and named_month(label(row[0])) for row in body)) and width > 1:
         keys += ["month", *map(str, range(1, 32))] if width == 32 else ["month", "day"][: 1 + counts(1, 31)]
     header = keys + [f"column {number}" for number in range(len(keys) + 1, width + 2)]
     notices.add(

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from functools import cached_property, lru_cache
 
@@ -162,7 +162,7 @@ def is_date(cell: Cell) -> bool:
     return any(1 <= month <= 12 and day <= 31 for _, month, day in _date_readings(cell))
 
 
-def _date_order(either: dict[Cell, tuple[Stamp, ...]], order: str | None) -> int:
+def _date_order(either: Mapping[Cell, tuple[Stamp, ...]], order: str | None) -> int:
     if order:
         return int(order == "mdy")
     fitting = [choice for choice in (0, 1) if all(pair[choice][1] <= 12 for pair in either.values())]

@@ -5,6 +5,7 @@ import numpy as np
 from tercile_ingest.archives import unpacked
 from tercile_ingest.lazy import Array
 from tercile_ingest.names import match_names
+from tercile_ingest.tables.blocks import find_blocks
 from tercile_ingest.tables.cells import Unreadable, as_degrees, is_blank, is_number, label
 from tercile_ingest.tables.headings import layout, role_of
 from tercile_ingest.tables.sheets import Cell, Sheet, read_sheets
@@ -16,15 +17,15 @@ Located = tuple[list[str], Array, Array]
 """Names, latitudes and longitudes."""
 
 
-def read_positions(file: InputFile, notices: Notices, wanted: list[str], *, once_each: bool = False) -> Located:
+def read_positions(file: InputFile, notices: Notices, wanted: list[str], *, undated: bool = False) -> Located:
     """Of the columns that could name the stations, the one that has most of `wanted` is used.
 
-    `once_each` passes over a table that repeats its stations, as a table of their values does.
+    `undated` passes over a table of values that gives positions too.
     """
     for member in unpacked(file):
         for sheet in read_sheets(member, notices):
-            found = positions_in(sheet, wanted, notices)
-            if found and not (once_each and sum(map(bool, sheet.rows)) > 2 * len(found[0]) + 5):
+            dated = undated and find_blocks(sheet, None, Notices())
+            if not dated and (found := positions_in(sheet, wanted, notices)):
                 return found
     raise InputError(f"{file.name} is not a table of positions. It needs columns headed Station, Lat and Lon.")
 

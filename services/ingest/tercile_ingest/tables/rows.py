@@ -20,6 +20,7 @@ from tercile_shared.months import Season, parse_season
 from tercile_shared.notices import Notices
 from tercile_shared.read_options import ReadOptions
 
+_ROW_KEYS = ("year", "month", "day", "season", "start", "lead", "member")
 _TEXT_KEYS = ("name", "id", "area", "model", "element", "units", "lat", "lon")
 
 
@@ -69,7 +70,7 @@ def _column(table: list[list[Cell]], position: int) -> list[Cell]:
 def _time_keys(block: Block, table: list[list[Cell]]) -> dict[str, int]:
     """The columns that date each row. Their content has the last word: "Date" may hold days, years or dates."""
     kind, keys = block.layout.kind, block.layout.keys
-    found = {role: keys[role] for role in ("year", "month", "day", "season", "start", "lead", "member") if role in keys}
+    found = {role: at for role, at in keys.items() if role in _ROW_KEYS}
     if "month" in found:
         found.pop("season", None)
     values = {column.position for column in block.layout.columns} if kind != "named" else set()

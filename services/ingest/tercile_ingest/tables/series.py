@@ -227,7 +227,7 @@ class Melted:
         ]
         units = next((found for text in mentions if (found := units_in(str(text)))), "")
         months, days, span, attrs = self._dates(column)
-        extra = {role: keys[role] for role in ("lead", "member") if role in keys}
+        extra: dict[str, Array] = {role: keys[role] for role in ("lead", "member") if role in keys}
         if block.layout.kind == "members":
             extra["member"] = self._all(column.member if column.member is not None else block.layout.columns[0].member)
         if "start" in keys and "lead" not in keys:

@@ -1,0 +1,112 @@
+"""One local server that stands in for every provider, at the paths of the shipped catalogue.
+
+OPeNDAP is served by pydap's own handlers. Files have ETags and byte ranges. The CDS's job protocol is imitated.
+"""
+
+import hashlib
+import json
+import re
+import threading
+from collections import deque
+from importlib import resources
+from urllib.parse import unquote
+from wsgiref.simple_server import WSGIRequestHandler, make_server
+
+import numpy as np
+from pydap.handlers.lib import BaseHandler
+from pydap.model import BaseType, DatasetType
+from webob import Request, Response
+
+
+class _Quiet(WSGIRequestHandler):
+    def log_message(self, *_):
+        pass
+
+
+class ProviderServer:
+    def __init__(self):
+        self.files, self.datasets, self.requests = {}, {}, []
+        self.faults = deque()
+        """Pairs of a pattern and a function that changes the next reply to a request that matches it."""
+        self.cds = lambda request: None
+        self.cds_requests = []
+        self._server = make_server("127.0.0.1", 0, self._application, handler_class=_Quiet)
+        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
+
+    def close(self):
+        self._server.shutdown()
+        self._server.server_close()
+
+    def catalogue(self):
+        """The shipped catalogue with every address moved to this server, so that no test can reach a provider."""
+        text = resources.files("tercile_ingest.providers").joinpath("catalogue.toml").read_text(encoding="utf-8")
+        text = re.sub(r"pause_seconds = .*\n", "", re.sub(r"https?://", f"{self.url}/", text))
+        return re.sub(r"protocol = .*\n", r"\g<0>pause_seconds = 0\nbackoff_seconds = 0.01\n", text)
+
+    def serve_dataset(self, path, dataset):
+        served = DatasetType("data")
+        for name, variable in dataset.variables.items():
+            values = variable.values.astype(np.int32) if variable.dtype.kind == "i" else variable.values
+            served[name] = BaseType(name, values, dims=variable.dims, attributes=dict(variable.attrs))
+        self.datasets[path] = BaseHandler(served)
+
+    def asked_for(self, pattern):
+        return [request for request in self.requests if re.search(pattern, unquote(request.path_qs))]
+
+    def _application(self, environ, start_response):
+        request = Request(environ)
+        self.requests.append(request)
+        reply = request.get_response(self._reply(request))
+        if self.faults and re.search(self.faults[0][0], unquote(request.path_qs)):
+            reply = self.faults.popleft()[1](reply)
+        start_response(reply.status, reply.headerlist)
+        return reply.app_iter
+
+    def _reply(self, request):
+        path = request.path_info.lstrip("/")
+        if path in self.files:
+            content = self.files[path]
+            return Response(content, etag=hashlib.md5(content).hexdigest(), conditional_response=True)
+        if path.rpartition(".")[0] in self.datasets:
+            return self.datasets[path.rpartition(".")[0]]
+        return self._cds(request) if path.startswith("cds.") else Response(status=404)
+
+    def _cds(self, request):
+        if request.headers.get("PRIVATE-TOKEN") != "right-key":
+            return Response(json={"title": "Authentication failed"}, status=401)
+        job = f"{self.url}/cds.climate.copernicus.eu/api/retrieve/v1/jobs/1"
+        if request.path.endswith("/execution"):
+            self.cds_requests.append(json.loads(request.body)["inputs"])
+            self.files["result.grib"] = self.cds(self.cds_requests[-1]) or b""
+            return Response(json={"links": [{"rel": "monitor", "href": job}]}, status=201)
+        size = len(self.files.get("result.grib", b""))
+        if request.path.endswith("/results") and not size:
+            return Response(json={"title": "The job has failed", "traceback": "MARS returned no data"}, status=400)
+        asset = {"href": f"{self.url}/result.grib", "file:size": size, "type": "application/x-grib"}
+        return Response(json={"status": "successful" if size else "failed", "asset": {"value": asset}, "messages": []})
+
+
+def status(code, **headers):
+    return lambda _: Response(
+        status=code, headerlist=[(key.replace("_", "-"), value) for key, value in headers.items()]
+    )
+
+
+def web_page(_):
+    return Response("<!DOCTYPE html><html><body>Please log in</body></html>")
+
+
+def cut_short(reply):
+    """The connection ends half way, after the full length was announced."""
+    body = reply.body
+    reply.app_iter = [body[: len(body) // 2]]
+    reply.content_length = len(body)
+    return reply
+
+
+def zeros(reply):
+    """An OPeNDAP reply keeps its description and its two counts."""
+    first = reply.body.index(b"Data:\n") + 14
+    reply.body = reply.body[:first] + bytes(len(reply.body) - first)
+    return reply
