@@ -33,7 +33,7 @@ class _Sample:
         self.count = np.maximum(np.isfinite(values).sum(axis=0), 1)
 
     def _at(self, rank: Array | int) -> Array:
-        return self.ascending[np.clip(rank, 0, self.count - 1), np.arange(len(self.count))]
+        return np.asarray(self.ascending[np.clip(rank, 0, self.count - 1), np.arange(len(self.count))])
 
     def quantile(self, probability: Array | float) -> Array:
         position = np.nan_to_num(self.count * probability - 0.5)
@@ -56,11 +56,12 @@ class _Sample:
         with np.errstate(divide="ignore", invalid="ignore"):
             within = (amount - self._at(rank)) / (self._at(rank + 1) - self._at(rank))
             beyond = np.where(amount > self.quantile(1), (amount - self.quantile(1)) / high, 0)
-            return np.select(
+            score: Array = np.select(
                 [rank < 0, rank == self.count - 1],
                 [(amount - self._at(0)) / low - extreme, extreme + beyond],
                 ndtri((rank + 0.5 + within) / self.count),
             )
+        return score
 
     def amount(self, score: Array) -> Array:
         extreme, low, high = self._tails()

@@ -38,7 +38,7 @@ def kernel_for(signature: str) -> Callable[[FunctionT], FunctionT]:
 
     The signature names its arguments' types: `in1` and `in2` are float arrays that are only read, of any layout.
     """
-    names = {f"in{ndim}": numba.types.Array(numba.float64, ndim, "A", readonly=True) for ndim in (1, 2)}
+    names: dict[str, Any] = {f"in{ndim}": numba.types.Array(numba.float64, ndim, "A", readonly=True) for ndim in (1, 2)}
     names |= {"order": numba.int64[:, :], "out": numba.float64[:, ::1]}
 
     def decorate(function: FunctionT) -> FunctionT:

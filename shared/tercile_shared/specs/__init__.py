@@ -6,8 +6,9 @@ from pydantic import Field, TypeAdapter
 
 from tercile_shared.specs.intraseasonal import IntraseasonalSpec
 from tercile_shared.specs.seasonal import SeasonalSpec
+from tercile_shared.specs.verification import VerificationSpec
 
-RunSpec: TypeAlias = SeasonalSpec | IntraseasonalSpec
+RunSpec: TypeAlias = SeasonalSpec | IntraseasonalSpec | VerificationSpec
 AnySpec = Annotated[RunSpec, Field(discriminator="kind")]
 
 SPECS: dict[str, type[RunSpec]] = {spec.model_fields["kind"].default: spec for spec in get_args(RunSpec)}

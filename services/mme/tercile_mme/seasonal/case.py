@@ -56,7 +56,7 @@ class Case:
     def folds(self) -> Folds:
         """The forecast trains on every other year; in a retroactive run, on every earlier one."""
         scheme = self.spec.cross_validation
-        observed = np.isfinite(self.all_observed).any(axis=1)
+        observed = np.asarray(np.isfinite(self.all_observed).any(axis=1))
         hindcasts = Folds.of(self.years, scheme, self.spec.cv_window).select(observed)
         forecast = Folds.of(self.years, scheme if scheme == "retroactive" else "leave_one_out")
         folds = hindcasts.followed_by(forecast.select(np.array([self.forecast_position])))
@@ -98,17 +98,23 @@ class Case:
 
     @cached_property
     def local(self) -> Field:
+        return Field(self.models, self.places.weights()[self.active] + 1e-12)
+
+    @property
+    def positions(self) -> tuple[Array, Array]:
         lat, lon = (self.places.coordinate(name)[self.active].astype(float) for name in ("lat", "lon"))
-        return Field(self.models, self.places.weights()[self.active] + 1e-12, lat, lon)
+        return lat, lon
 
     def field(self, name: str = "field") -> Field:
         """The models' wider domain or the predictor; without one, the models at the places themselves."""
-        if name not in self.prepared:
-            return self.local if name == "field" else self.field()
-        array = self.prepared[name]
-        cells = Places(array[0].isel(year=0))
-        lat, lon = (cells.coordinate(f"{name}_{axis}").astype(float) for axis in ("lat", "lon"))
-        return Field(cells.flatten(array, str(array.dims[0]), "year"), np.cos(np.radians(lat)), lat, lon)
+        if name in self.prepared:
+            array = self.prepared[name]
+            cells = Places(array[0].isel(year=0))
+            areas = np.cos(np.radians(cells.coordinate(f"{name}_lat").astype(float)))
+            return Field(cells.flatten(array, str(array.dims[0]), "year"), areas)
+        if name != "field":
+            return self.field()
+        return Field(self.places.flatten(self.prepared["model_mean"], "model", "year"), self.places.weights())
 
     @property
     def member_counts(self) -> Array:
@@ -130,8 +136,9 @@ class Case:
             return xr.Dataset()
         base = {"year": self.folds.training[-1]}
         runs = self.prepared["model_index"]
-        (run,) = set(runs.dims) - {"index_model", "index", "year"}
-        members = (runs - runs.mean(run).isel(base).mean("year")).stack(index_member=("index_model", run))
+        members = (runs - runs.mean("index_run").isel(base).mean("year")).stack(
+            index_member=("index_model", "index_run")
+        )
         members = members.dropna("index_member", how="all").transpose("index", "index_member", "year")
         owners = members["index_model"].to_numpy().astype(str)
         coords = {"index": runs["index"].to_numpy(), "year": self.years, "index_member_model": ("index_member", owners)}

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tercile_mme.seasonal.fields import Field, standardise
+from tercile_mme.seasonal.fields import Field, standardise, training_years
 from tercile_mme.seasonal.prediction import Prediction, calibrate
-from tercile_shared.climate import MIN_YEARS, Folds
+from tercile_shared.climate import Folds
 from tercile_shared.kernels import Array
 
 Modes = tuple[int, int, int]
@@ -28,7 +28,7 @@ _CANDIDATES: list[Modes] = [
 
 
 class _Components(NamedTuple):
-    """Principal components by (split, year, mode): of unit length over a split's training years, projected on others."""
+    """Principal components by (split, year, mode), of unit length over each split's training years."""
 
     scores: Array
     training: Array
@@ -42,8 +42,8 @@ def cca(
     Unless given, each model's modes are those with the least error in an inner ten-fold cross-validation, whose
     predictions also give the probabilities. A gap in the observations counts as a normal year in the EOFs.
     """
-    trains = fold.training[0] & np.isfinite(observed).any(axis=1)
-    if trains.sum() < MIN_YEARS:
+    trains = training_years(observed, fold)
+    if not trains.any():
         return Prediction.missing(observed.shape[1]), np.zeros((len(predictor.values), 3), dtype=int)
     target = standardise(np.where(trains[:, None], observed, np.nan), trains)
     products = (target.z * weights) @ target.z.T

@@ -98,7 +98,7 @@ def calibrated(ensemble: Ensemble, observed: Array, folds: Folds, climate: Clima
             # Members that all agree, as when every one is dry, would otherwise claim certainty.
             signal, spread = pool.anomaly / scale, np.fmax(pool.sd / scale, 0.05)
         factors = np.empty((2, len(scale)))
-        _least_crps(*(np.ascontiguousarray(array.T) for array in (signal, spread, standardised)), factors)
+        _least_crps(signal.T.copy(), spread.T.copy(), standardised.T.copy(), factors)
         mean[fold], sd[fold] = factors[0] * signal[year], np.maximum(factors[1] * spread[year], LEAST_SD)
     return Prediction(climate.mean + climate.sd * mean, mean, sd)
 

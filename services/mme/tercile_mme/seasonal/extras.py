@@ -34,7 +34,7 @@ def ensembles(case: Case, results: Results, comparable: Array) -> xr.Dataset | N
     alone = np.flatnonzero(comparable & (case.member_counts > 1))
     if not alone.size:
         return None
-    groups = [*([model] for model in alone), np.flatnonzero(comparable)]
+    groups = [*alone[:, None], np.flatnonzero(comparable)]
     fits = np.empty((2, len(groups), len(case.folds.target) - 1, len(case.active)), dtype=np.float32)
     whole, parts = case.ensemble, blocks(len(case.active), _TASK_PLACES)
     for number, group in enumerate(groups):

@@ -5,18 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tercile_shared.climate import MIN_YEARS
+from tercile_shared.climate import MIN_YEARS, Folds
 from tercile_shared.kernels import Array, kernel
 
 
 @dataclass(frozen=True)
 class Field:
-    """`values(model, year, cell)`, with each cell's area and position in degrees."""
+    """`values(model, year, cell)`, with each cell's area."""
 
     values: Array
     weights: Array
-    lat: Array
-    lon: Array
 
 
 class Standardised(NamedTuple):
@@ -25,6 +23,12 @@ class Standardised(NamedTuple):
     z: Array
     mean: Array
     sd: Array
+
+
+def training_years(observed: Array, fold: Folds) -> Array:
+    """The fold's years that are observed at some place with enough of them."""
+    known = np.isfinite(observed) & fold.training[0][:, None]
+    return np.asarray(known[:, known.sum(axis=0) >= MIN_YEARS].any(axis=1))
 
 
 def standardise(values: Array, training: Array) -> Standardised:

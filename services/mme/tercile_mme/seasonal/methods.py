@@ -40,10 +40,15 @@ class _FoldMethod(NamedTuple):
     arguments: Callable[[Case], tuple[Any, ...]]
 
 
-FROM_FIELDS = {
-    "best": _FoldMethod(best, lambda case: (Setting.of(case.local, case.field(), case.years, case.quantity), case.observed)),
-    "cca": _FoldMethod(cca, lambda case: (case.field("predictor"), case.observed, case.local.weights, case.spec.cca_modes)),
-}  # fmt: skip
+def _for_best(case: Case) -> tuple[Any, ...]:
+    return Setting.of(case.local, case.positions, case.field(), case.years, case.quantity), case.observed
+
+
+def _for_cca(case: Case) -> tuple[Any, ...]:
+    return case.field("predictor"), case.observed, case.local.weights, case.spec.cca_modes
+
+
+FROM_FIELDS = {"best": _FoldMethod(best, _for_best), "cca": _FoldMethod(cca, _for_cca)}
 
 
 @dataclass(frozen=True)

@@ -103,8 +103,8 @@ class Results:
             "climatology_sd": self.spread_out(climate.sd, [], "standard deviation of the training years"),
             "lower_tercile": self.spread_out(climate.lower, [], "lower tercile of the training years"),
             "upper_tercile": self.spread_out(climate.upper, [], "upper tercile of the training years"),
-            "dry": dry.fillna(0).astype(np.int8),
-            "training_years": years.fillna(0).astype(np.int16),
+            "dry": dry.copy(data=np.nan_to_num(dry.data).astype(np.int8)),
+            "training_years": years.copy(data=np.nan_to_num(years.data).astype(np.int16)),
             "training_observed": self.spread_out(
                 case.observed[case.folds.training[-1]], ["training_year"], "observed value"
             ),

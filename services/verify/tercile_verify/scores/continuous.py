@@ -2,45 +2,37 @@
 
 import xarray as xr
 
-from tercile_verify.scores import pairs, sums
-from tercile_verify.scores.reduction import Dim, Kernel, Weights, aligned, ratio, split, summarise
+from tercile_verify.scores import statistics
+from tercile_verify.scores.reduction import Dim, Weights, aligned, summarise
 
 
 def bias(forecast: xr.DataArray, observed: xr.DataArray, *, dim: Dim = None, weights: Weights = None) -> xr.DataArray:
     """mean(f - o), in the data's units."""
-    return summarise(sums.errors, [forecast, observed], dim, weights, 3)[..., 0].rename("bias")
+    return summarise(statistics.BIAS, [forecast, observed], dim, weights).rename("bias")
 
 
 def mae(forecast: xr.DataArray, observed: xr.DataArray, *, dim: Dim = None, weights: Weights = None) -> xr.DataArray:
     """The mean absolute error, mean |f - o|, in the data's units."""
-    return summarise(sums.errors, [forecast, observed], dim, weights, 3)[..., 1].rename("mae")
+    return summarise(statistics.MAE, [forecast, observed], dim, weights).rename("mae")
 
 
 def rmse(forecast: xr.DataArray, observed: xr.DataArray, *, dim: Dim = None, weights: Weights = None) -> xr.DataArray:
     """The root mean squared error, sqrt(mean (f - o)^2), in the data's units."""
-    return (summarise(sums.errors, [forecast, observed], dim, weights, 3)[..., 2] ** 0.5).rename("rmse")
+    return summarise(statistics.RMSE, [forecast, observed], dim, weights).rename("rmse")
 
 
 def standard_deviation(
     forecast: xr.DataArray, observed: xr.DataArray, *, dim: Dim = None, weights: Weights = None
 ) -> xr.DataArray:
     """The forecast's standard deviation, with divisor n, over the cases observed. Swap the two for the observed one."""
-    variance = summarise(sums.moments, [forecast, observed], dim, weights, 5)[..., 2]
-    return (variance.clip(min=0) ** 0.5).rename("standard_deviation")
-
-
-def _correlation(kernel: Kernel, arrays: list[xr.DataArray], dim: Dim, weights: Weights) -> xr.DataArray:
-    summary = summarise(kernel, arrays, dim, weights, 5)
-    forecast, observed, covariance = (summary.variable[..., position] for position in (2, 3, 4))
-    product = forecast * observed
-    return summary[..., 0].copy(deep=False, data=(covariance / product.where(product > 0) ** 0.5).clip(-1, 1).data)
+    return summarise(statistics.STANDARD_DEVIATION, [forecast, observed], dim, weights).rename("standard_deviation")
 
 
 def pearson(
     forecast: xr.DataArray, observed: xr.DataArray, *, dim: Dim = None, weights: Weights = None
 ) -> xr.DataArray:
     """Pearson's correlation; NaN where either side is constant."""
-    return _correlation(sums.moments, [forecast, observed], dim, weights).rename("pearson")
+    return summarise(statistics.PEARSON, [forecast, observed], dim, weights).rename("pearson")
 
 
 def r_squared(
@@ -54,7 +46,7 @@ def spearman(
     forecast: xr.DataArray, observed: xr.DataArray, *, dim: Dim = None, weights: Weights = None
 ) -> xr.DataArray:
     """The correlation of ranks. Equal values share their mean rank."""
-    return _correlation(pairs.rank_moments, [forecast, observed], dim, weights).rename("spearman")
+    return summarise(statistics.SPEARMAN, [forecast, observed], dim, weights).rename("spearman")
 
 
 def anomaly_correlation(
@@ -70,15 +62,14 @@ def anomaly_correlation(
     The anomalies f' and o' are taken from `climatology`; without one the inputs must be anomalies already.
     """
     anomalies = [array - climatology for array in aligned(forecast, observed)]
-    f, o, ff, oo, fo = split(summarise(sums.moments, anomalies, dim, weights, 5))
-    return ratio(fo + f * o, abs((ff + f**2) * (oo + o**2)) ** 0.5).clip(-1, 1).rename("anomaly_correlation")
+    return summarise(statistics.ANOMALY_CORRELATION, anomalies, dim, weights).rename("anomaly_correlation")
 
 
 def index_of_agreement(
     forecast: xr.DataArray, observed: xr.DataArray, *, dim: Dim = None, weights: Weights = None
 ) -> xr.DataArray:
     """1 - sum (f - o)^2 / sum (|f - mean o| + |o - mean o|)^2 (Willmott 1981)."""
-    return summarise(sums.agreement, [forecast, observed], dim, weights).rename("index_of_agreement")
+    return summarise(statistics.INDEX_OF_AGREEMENT, [forecast, observed], dim, weights).rename("index_of_agreement")
 
 
 def msss(
@@ -95,11 +86,10 @@ def msss(
     climatology instead, or merely knowing which places are wet will count as skill.
     """
     if reference is None:
-        f, o, ff, oo, fo = split(summarise(sums.moments, [forecast, observed], dim, weights, 5))
-        return (1 - ratio(ff + oo - 2 * fo + (f - o) ** 2, oo)).rename("msss")
+        return summarise(statistics.MSSS, [forecast, observed], dim, weights).rename("msss")
     forecast, observed = aligned(forecast, observed)
     errors = [(observed - other) ** 2 for other in (forecast, reference)]
-    return (1 - ratio(*split(summarise(sums.means, errors, dim, weights, 2)))).rename("msss")
+    return summarise(statistics.SKILL, errors, dim, weights).rename("msss")
 
 
 def two_afc(
@@ -109,4 +99,4 @@ def two_afc(
 
     Equal forecasts count a half, and 0.5 is no skill. Every pair is compared, so the time grows as the square of n.
     """
-    return summarise(pairs.concordance, [forecast, observed], dim, weights).rename("two_afc")
+    return summarise(statistics.TWO_AFC, [forecast, observed], dim, weights).rename("two_afc")

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from tercile_shared.kernels import Array
-from tercile_verify.scores import members, sums
-from tercile_verify.scores.reduction import Dim, Weights, along, per_case, ratio, summarise
+from tercile_verify.scores import members, statistics
+from tercile_verify.scores.reduction import Dim, Weights, along, per_case, summarise
 
 
 def mean_of(cases: xr.DataArray, dim: Dim, weights: Weights) -> xr.DataArray:
-    return summarise(sums.errors, [cases, xr.DataArray(0.0)], dim, weights, 3)[..., 0]
+    return summarise(statistics.BIAS, [cases, xr.DataArray(0.0)], dim, weights)
 
 
 def crps(
@@ -48,7 +48,7 @@ def spread(
     A spread below the RMSE of the ensemble mean shows overconfidence.
     """
     variance = per_case(_variance, [forecast], [[member_dim]])
-    return (summarise(sums.means, [variance, observed], dim, weights, 2)[..., 0] ** 0.5).rename("spread")
+    return summarise(statistics.ROOT_MEAN, [variance, observed], dim, weights).rename("spread")
 
 
 def _variance(forecast: Array) -> Array:
@@ -73,8 +73,8 @@ def rank_histogram(
     """
     start, width = per_case(_rank_span, [forecast, observed], [[member_dim], []], 2)
     ranks = np.arange(1, forecast.sizes[member_dim] + 2)
-    counts = along(summarise(sums.ranks, [start, width], dim, weights, len(ranks)), ["counts"], "rank", ranks)["counts"]
-    return ratio(counts, counts.sum("rank")).rename("rank_histogram")
+    histogram = summarise(statistics.rank_histogram(len(ranks)), [start, width], dim, weights)
+    return along(histogram, "rank", ranks, "rank_histogram")["rank_histogram"]
 
 
 def _rank_span(forecast: Array, observed: Array) -> tuple[Array, Array]:

@@ -7,19 +7,21 @@ import xarray as xr
 
 from tercile_shared.errors import InputError
 from tercile_shared.kernels import Array
-from tercile_verify.scores import pairs, sums
+from tercile_verify.scores import statistics
 from tercile_verify.scores.checks import events, probabilities
 from tercile_verify.scores.continuous import msss
-from tercile_verify.scores.reduction import Dim, Weights, along, ratio, summarise
+from tercile_verify.scores.reduction import Dim, Weights, along, named, summarise
 
 Bins = int | Sequence[float] | Array
-# A probability that is an edge but for rounding, such as 0.1 + 0.7, belongs to the bin above it.
-_ROUNDING = 1e-7
+
+THRESHOLDS = np.arange(101) / 100
+NEVER = 1.01
+COST_LOSS = np.arange(1, 50) / 50
 
 
 def brier(forecast: xr.DataArray, observed: xr.DataArray, *, dim: Dim = None, weights: Weights = None) -> xr.DataArray:
     """The Brier score, mean (p - o)^2."""
-    return summarise(sums.errors, [probabilities(forecast), events(observed)], dim, weights, 3)[..., 2].rename("brier")
+    return _of_probabilities(statistics.MSE, forecast, observed, dim, weights).rename("brier")
 
 
 def brier_skill(
@@ -35,9 +37,22 @@ def brier_skill(
     return skill.rename("brier_skill")
 
 
-def _bins(forecast: xr.DataArray, observed: xr.DataArray, dim: Dim, weights: Weights, edges: Array) -> xr.DataArray:
-    arrays = [probabilities(forecast), events(observed)]
-    return summarise(sums.binned, arrays, dim, weights, 3 * (len(edges) + 1), [edges - _ROUNDING])
+def _of_probabilities(
+    statistic: statistics.Statistic, forecast: xr.DataArray, observed: xr.DataArray, dim: Dim, weights: Weights
+) -> xr.DataArray:
+    return summarise(statistic, [probabilities(forecast), events(observed)], dim, weights)
+
+
+def _centres_and_edges(bins: Bins) -> tuple[Array, Array]:
+    if isinstance(bins, int):
+        centres = _ascending(np.linspace(0, 1, bins) if bins > 1 else [], "bins").round(12)
+        return centres, (centres[1:] + centres[:-1]) / 2
+    edges = _ascending(bins, "bin edges")
+    return (edges[1:] + edges[:-1]) / 2, edges[1:-1]
+
+
+def _thresholds(given: Sequence[float] | Array | None) -> Array:
+    return _ascending(THRESHOLDS if given is None else given, "thresholds")
 
 
 def _ascending(values: Sequence[float] | Array, name: str) -> Array:
@@ -60,14 +75,9 @@ def reliability(
     `bins` is a list of edges, or a number of bins centred on evenly spaced probabilities: 11 gives 0, 0.1 ... 1.
     `count` is the summed weight, and shows sharpness.
     """
-    if isinstance(bins, int):
-        centres = _ascending(np.linspace(0, 1, bins) if bins > 1 else [], "bins").round(12)
-        inner = (centres[1:] + centres[:-1]) / 2
-    else:
-        edges = _ascending(bins, "bin edges")
-        centres, inner = (edges[1:] + edges[:-1]) / 2, edges[1:-1]
-    count, p, o = along(_bins(forecast, observed, dim, weights, inner), "npo", "probability_bin", centres).values()
-    return xr.Dataset({"forecast": ratio(p, count), "observed": ratio(o, count), "count": count})
+    centres, edges = _centres_and_edges(bins)
+    diagram = _of_probabilities(statistics.reliability(edges), forecast, observed, dim, weights)
+    return along(diagram, "probability_bin", centres, "forecast", "observed", "count")
 
 
 def brier_decomposition(
@@ -77,21 +87,10 @@ def brier_decomposition(
 
     Brier = reliability - resolution + uncertainty, exactly if the forecasts within each bin are equal.
     """
-    return decompose(reliability(forecast, observed, dim=dim, weights=weights, bins=bins))
-
-
-def decompose(diagram: xr.Dataset) -> xr.Dataset:
-    share = ratio(diagram["count"], diagram["count"].sum("probability_bin"))
-
-    def mean(values: xr.DataArray) -> xr.DataArray:
-        return (share * values).sum("probability_bin", min_count=1)
-
-    base_rate = mean(diagram["observed"])
-    terms = {
-        "reliability": mean((diagram["forecast"] - diagram["observed"]) ** 2),
-        "resolution": mean((diagram["observed"] - base_rate) ** 2),
-    }
-    return xr.Dataset(terms | {"uncertainty": base_rate * (1 - base_rate)})
+    statistic = statistics.brier_decomposition(_centres_and_edges(bins)[1])
+    return named(
+        _of_probabilities(statistic, forecast, observed, dim, weights), "reliability", "resolution", "uncertainty"
+    )
 
 
 def roc_area(
@@ -101,7 +100,7 @@ def roc_area(
 
     It is exact (Mann-Whitney; ties count a half; Mason and Graham 2002), and the forecast may be on any scale.
     """
-    return summarise(pairs.roc, [forecast, events(observed)], dim, weights).rename("roc_area")
+    return summarise(statistics.ROC_AREA, [forecast, events(observed)], dim, weights).rename("roc_area")
 
 
 def roc_curve(
@@ -112,21 +111,13 @@ def roc_curve(
     weights: Weights = None,
     thresholds: Sequence[float] | Array | None = None,
 ) -> xr.Dataset:
-    """The `hit_rate` and `false_alarm_rate` of warning when p reaches each `probability_threshold`, and the `base_rate`.
+    """The `hit_rate` and `false_alarm_rate` of warning at each `probability_threshold`.
 
     The thresholds are by default 0, 0.01 ... 1. A last one of 1.01, never reached, closes the curve at (0, 0).
     """
-    edges = _ascending(np.arange(101) / 100 if thresholds is None else thresholds, "thresholds")
-    summary = _bins(forecast, observed, dim, weights, edges)
-    name = "probability_threshold"
-    count, _, hits = along(summary, "npo", name, np.append(edges, 1.01)).values()
-
-    def reaching(binned: xr.DataArray) -> xr.DataArray:
-        below = binned.cumsum(name)
-        return 1 - ratio(below, below.isel({name: -1}, drop=True))
-
-    rates = {"hit_rate": reaching(hits), "false_alarm_rate": reaching(count - hits)}
-    return xr.Dataset(rates | {"base_rate": ratio(hits.sum(name), count.sum(name))})
+    edges = _thresholds(thresholds)
+    rates = _of_probabilities(statistics.roc_curve(edges), forecast, observed, dim, weights)
+    return along(rates, "probability_threshold", np.append(edges, NEVER), "hit_rate", "false_alarm_rate")
 
 
 def relative_value(
@@ -144,13 +135,8 @@ def relative_value(
     (min(a, s) - F a (1 - s) + H s (1 - a) - s) / (min(a, s) - s a), at the best of the probability `thresholds`.
     That best is chosen with hindsight, so the envelope is never negative and flatters a small sample.
     """
-    return value_envelope(roc_curve(forecast, observed, dim=dim, weights=weights, thresholds=thresholds), cost_loss)
-
-
-def value_envelope(curve: xr.Dataset, cost_loss: Sequence[float] | Array | None = None) -> xr.DataArray:
-    ratios = _ascending(np.arange(1, 50) / 50 if cost_loss is None else cost_loss, "cost-loss ratios")
-    a, s = xr.DataArray(ratios, {"cost_loss": ratios}), curve["base_rate"]
-    climate = s.where(s < a, a)
-    expense = curve["false_alarm_rate"] * a * (1 - s) - curve["hit_rate"] * s * (1 - a) + s
-    value = ratio(climate - expense.min("probability_threshold", skipna=False), climate - s * a)
-    return value.clip(min=0).rename("relative_value")
+    ratios = _ascending(COST_LOSS if cost_loss is None else cost_loss, "cost-loss ratios")
+    value = _of_probabilities(
+        statistics.relative_value(_thresholds(thresholds), ratios), forecast, observed, dim, weights
+    )
+    return along(value, "cost_loss", ratios, "relative_value")["relative_value"]

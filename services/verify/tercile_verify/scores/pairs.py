@@ -1,4 +1,4 @@
-"""Kernels that compare or rank the cases of each cell. `summarise` describes their arguments."""
+"""Kernels that compare or rank the cases of each cell. `Statistic` describes their arguments."""
 
 import numpy as np
 
@@ -64,7 +64,8 @@ def _sorted_roc(forecast: Array, observed: Array, weights: Array, order: Array, 
 def rank_moments(forecast: Array, observed: Array, weights: Array, out: Array) -> None:
     """`sums.moments` of the ranks among the complete pairs."""
     known = (weights > 0) & ~np.isnan(forecast + observed)
-    sums.moments(*(ranks_of(np.where(known, values, np.nan)) for values in (forecast, observed)), weights, out)
+    forecast, observed = (ranks_of(np.where(known, values, np.nan)) for values in (forecast, observed))
+    sums.moments(forecast, observed, weights, out)
 
 
 def category_concordance(*arrays: Array) -> None:

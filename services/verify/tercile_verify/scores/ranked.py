@@ -16,10 +16,10 @@ import xarray as xr
 
 from tercile_shared.errors import InputError
 from tercile_shared.kernels import Array
-from tercile_verify.scores import members, pairs, sums
+from tercile_verify.scores import members, statistics
 from tercile_verify.scores.checks import check_events, check_probabilities
 from tercile_verify.scores.ensemble import mean_of
-from tercile_verify.scores.reduction import Dim, Weights, aligned, per_case, ratio, split, summarise
+from tercile_verify.scores.reduction import Dim, Weights, aligned, per_case, summarise
 
 Edges: TypeAlias = Sequence[xr.DataArray | float] | Array | xr.DataArray | None
 
@@ -68,7 +68,7 @@ def _categories(
         limits = _edge_list(edges, observed)
         placed = per_case(_category, [forecast, *limits], [[]] * (len(limits) + 1))
         counts = xr.concat([(placed == number).sum(member_dim) for number in range(len(limits) + 1)], category_dim)
-        forecast = ratio(counts, placed.count(member_dim))
+        forecast = counts / placed.count(member_dim).where(lambda count: count > 0)
     else:
         raise InputError(f"The forecast needs a dimension {category_dim!r} or {member_dim!r}; it has {forecast.dims}.")
     if edges is not None:
@@ -166,10 +166,10 @@ def rpss(
         labels = _in_order(forecast, category_dim)[category_dim] if category_dim in forecast.coords else None
         reference = xr.DataArray(chances, dims=category_dim, coords=None if labels is None else [labels.to_numpy()])
     usual = _rps_of_cases(reference, observed, edges, category_dim, member_dim)
-    return (1 - ratio(*split(summarise(sums.means, [cases, usual], dim, weights, 2)))).rename("rpss")
+    return summarise(statistics.SKILL, [cases, usual], dim, weights).rename("rpss")
 
 
-def _ignorance(forecast: Array, observed: Array) -> Array:
+def ignorance_of_cases(forecast: Array, observed: Array) -> Array:
     given = sum(forecast[..., category] * (observed == category) for category in range(forecast.shape[-1]))
     with np.errstate(divide="ignore"):
         return np.asarray(-np.log2(_known(forecast, observed) + given))
@@ -190,7 +190,7 @@ def ignorance(
     Equal chances for terciles score 1.585. One outcome that was called impossible makes it infinite.
     """
     arrays = _categories(forecast, observed, edges, category_dim, member_dim)
-    return mean_of(per_case(_ignorance, arrays, [[category_dim], []]), dim, weights).rename("ignorance")
+    return mean_of(per_case(ignorance_of_cases, arrays, [[category_dim], []]), dim, weights).rename("ignorance")
 
 
 def generalized_roc(
@@ -211,4 +211,4 @@ def generalized_roc(
     forecast, category = _categories(forecast, observed, edges, category_dim, member_dim)
     category = category + per_case(_known, [forecast, category], [[category_dim], []])
     each = [forecast.isel({category_dim: number}, drop=True) for number in range(forecast.sizes[category_dim])]
-    return summarise(pairs.category_concordance, [*each, category], dim, weights).rename("generalized_roc")
+    return summarise(statistics.GENERALIZED_ROC, [*each, category], dim, weights).rename("generalized_roc")

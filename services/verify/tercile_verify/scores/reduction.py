@@ -1,7 +1,6 @@
 """Labels, weights and laziness for all scores, so that a score itself is a function of plain arrays."""
 
-import math
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -9,14 +8,12 @@ import numpy as np
 import xarray as xr
 
 from tercile_shared.errors import InputError
-from tercile_shared.kernels import Array, in_threads
+from tercile_shared.kernels import Array
+from tercile_verify.scores.statistics import Statistic
 
 Dim: TypeAlias = str | Iterable[Hashable] | None
 Weights: TypeAlias = xr.DataArray | None
-Kernel: TypeAlias = Callable[..., None]
-"""`kernel(*arrays(cell, case), weights(cell, case), *constants, out(cell, 1 + statistic))`; `out[:, 0]` is the count."""
 
-_WORTH_A_THREAD = 100_000
 _LAZY: dict[str, Any] = {"dask": "parallelized", "keep_attrs": False}
 
 
@@ -44,56 +41,39 @@ def dims_of(dim: Dim, *arrays: xr.DataArray) -> list[Hashable]:
     return [name for name in present if name in chosen]
 
 
-def summarise(
-    kernel: Kernel,
-    arrays: Sequence[xr.DataArray],
-    dim: Dim,
-    weights: Weights,
-    statistics: int = 1,
-    constants: Sequence[object] = (),
-) -> xr.DataArray:
-    """Run a kernel over `dim`. The result has `sample_size`, and a last dimension `statistic` if there are several."""
+def summarise(statistic: Statistic, arrays: Sequence[xr.DataArray], dim: Dim, weights: Weights) -> xr.DataArray:
+    """A statistic over `dim`, with `sample_size`. Several outputs lie along a last dimension, `output`."""
     *data, weights = aligned(*arrays, xr.DataArray(1.0) if weights is None else weights)
     dims = dims_of(dim, *data)
     if extra := set(weights.dims) - set(dims_of(None, *data)):
         raise InputError(f"The weights have a dimension {extra.pop()!r} that the data lack.")
     cores = [[name for name in dims if name in array.dims] for array in (*data, weights)]
     result = xr.apply_ufunc(
-        partial(_run, kernel, [[name in core for name in dims] for core in cores], statistics, constants),
+        partial(_run, statistic, [[name in core for name in dims] for core in cores]),
         *(_whole(array, core) for array, core in zip((*data, weights), cores, strict=True)),
         input_core_dims=cores,
-        output_core_dims=[["statistic"]],
+        output_core_dims=[["output"]],
         output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {"statistic": statistics + 1}},
+        dask_gufunc_kwargs={"output_sizes": {"output": 1 + statistic.outputs}},
         **_LAZY,
     )
-    count = result.variable[..., 0].astype(np.int64)
-    scores: xr.DataArray = result[..., 1] if statistics == 1 else result[..., 1:]
-    return scores.assign_coords(sample_size=count)
+    scores: xr.DataArray = result[..., 1] if statistic.outputs == 1 else result[..., 1:]
+    return scores.assign_coords(sample_size=result.variable[..., 0].astype(np.int64))
 
 
 def _whole(array: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
     return array.chunk(dict.fromkeys(dims, -1)) if array.chunks else array
 
 
-def _run(kernel: Kernel, has: list[list[bool]], statistics: int, constants: Sequence[object], *arrays: Array) -> Array:
+def _run(statistic: Statistic, has: list[list[bool]], *arrays: Array) -> Array:
+    """`has` says which of the scored dimensions each array has."""
     if (arrays[-1] < 0).any() or np.isinf(arrays[-1]).any():
         raise InputError("Weights must be finite and not negative.")
     full = [
-        np.asarray(array, dtype=float)[(..., *(slice(None) if present else None for present in own))]
+        np.asarray(array)[(..., *(slice(None) if present else None for present in own))]
         for array, own in zip(arrays, has, strict=True)
     ]
-    shape = np.broadcast_shapes(*(array.shape for array in full))
-    kept = shape[: len(shape) - len(has[0])]
-    cells, cases = math.prod(kept), math.prod(shape[len(kept) :])
-    flat = [np.broadcast_to(array, shape).reshape(cells, cases) for array in full]
-    out = np.zeros((cells, statistics + 1))
-    in_threads(
-        lambda at: kernel(*(array[at] for array in flat), *constants, out[at]),
-        cells,
-        least=max(1, _WORTH_A_THREAD // max(cases, 1)),
-    )
-    return out.reshape(*kept, statistics + 1)
+    return np.moveaxis(statistic.with_count(full, len(has[0])), 0, -1)
 
 
 def per_case(
@@ -113,15 +93,13 @@ def per_case(
     )
 
 
-def split(summary: xr.DataArray) -> list[xr.DataArray]:
-    return [summary[..., position] for position in range(summary.sizes["statistic"])]
+def named(summary: xr.DataArray, *names: str) -> xr.Dataset:
+    """One variable for each output."""
+    return xr.Dataset({name: summary[..., position] for position, name in enumerate(names)})
 
 
-def along(summary: xr.DataArray, names: Sequence[str], dim: str, labels: Array) -> Mapping[str, xr.DataArray]:
-    """Split statistics that hold one run of `labels` for each name."""
-    runs = (summary[..., position * len(labels) : (position + 1) * len(labels)] for position in range(len(names)))
-    return {name: run.rename(statistic=dim).assign_coords({dim: labels}) for name, run in zip(names, runs, strict=True)}
-
-
-def ratio(numerator: xr.DataArray, denominator: xr.DataArray) -> xr.DataArray:
-    return numerator / denominator.where(denominator != 0)
+def along(summary: xr.DataArray, dim: str, labels: Array, *names: str) -> xr.Dataset:
+    """One variable for each run of outputs, along a new dimension."""
+    outputs = summary if "output" in summary.dims else summary.expand_dims("output", -1)
+    runs = {name: outputs[..., at * len(labels) : (at + 1) * len(labels)] for at, name in enumerate(names)}
+    return xr.Dataset(runs).rename(output=dim).assign_coords({dim: labels})

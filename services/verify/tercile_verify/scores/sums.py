@@ -1,4 +1,4 @@
-"""Kernels that sum over the cases of each cell. `summarise` describes their arguments."""
+"""Kernels that sum over the cases of each cell. `Statistic` describes their arguments."""
 
 import numpy as np
 
@@ -13,7 +13,8 @@ def errors(forecast: Array, observed: Array, weights: Array, out: Array) -> None
     """The mean error, absolute error and squared error."""
     for first in range(0, len(out), _TILE):
         size = min(_TILE, len(out) - first)
-        count, total, plain, absolute, squared = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)  # fmt: skip
+        count, total = np.zeros(size), np.zeros(size)
+        plain, absolute, squared = np.zeros(size), np.zeros(size), np.zeros(size)
         f, o, w = forecast[first : first + size], observed[first : first + size], weights[first : first + size]
         for case in range(forecast.shape[1]):
             for cell in range(size):

@@ -5,16 +5,17 @@ c misses, d correct negatives, and n their sum.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 import xarray as xr
 
-from tercile_verify.scores import sums
+from tercile_shared.kernels import Array
 from tercile_verify.scores.checks import events
-from tercile_verify.scores.reduction import Dim, Weights, ratio, split, summarise
+from tercile_verify.scores.reduction import Dim, Weights, named, summarise
+from tercile_verify.scores.statistics import TABLE, ratio
 
 Threshold = xr.DataArray | float | None
-_Cell = xr.DataArray
 
 
 def contingency_table(
@@ -26,10 +27,8 @@ def contingency_table(
     threshold: Threshold = None,
 ) -> xr.Dataset:
     """The summed weights of `hits`, `false_alarms`, `misses` and `correct_negatives`."""
-    d, c, b, a = split(
-        summarise(sums.table, [events(forecast, threshold), events(observed, threshold)], dim, weights, 4)
-    )
-    return xr.Dataset({"hits": a, "false_alarms": b, "misses": c, "correct_negatives": d})
+    table = summarise(TABLE, [events(forecast, threshold), events(observed, threshold)], dim, weights)
+    return named(table, "hits", "false_alarms", "misses", "correct_negatives")
 
 
 class _TableScore(Protocol):
@@ -44,8 +43,9 @@ class _TableScore(Protocol):
     ) -> xr.DataArray: ...
 
 
-def _of_table(formula: Callable[[_Cell, _Cell, _Cell, _Cell], xr.DataArray]) -> _TableScore:
+def _of_table(formula: Callable[[Array, Array, Array, Array], Array]) -> _TableScore:
     """Give a formula in a, b, c and d the call shape of every score."""
+    statistic = replace(TABLE, formula=lambda totals: formula(*TABLE.formula(totals)), outputs=1)
 
     def score(
         forecast: xr.DataArray,
@@ -55,50 +55,50 @@ def _of_table(formula: Callable[[_Cell, _Cell, _Cell, _Cell], xr.DataArray]) -> 
         weights: Weights = None,
         threshold: Threshold = None,
     ) -> xr.DataArray:
-        table = contingency_table(forecast, observed, dim=dim, weights=weights, threshold=threshold)
-        return formula(*table.data_vars.values()).rename(formula.__name__)
+        arrays = [events(forecast, threshold), events(observed, threshold)]
+        return summarise(statistic, arrays, dim, weights).rename(formula.__name__)
 
     score.__name__, score.__qualname__, score.__doc__ = formula.__name__, formula.__qualname__, formula.__doc__
     return score
 
 
 @_of_table
-def ets(a: _Cell, b: _Cell, c: _Cell, d: _Cell) -> xr.DataArray:
+def ets(a: Array, b: Array, c: Array, d: Array) -> Array:
     """The equitable threat score, (a - r) / (a + b + c - r), where r = (a + b)(a + c) / n is the hits by chance."""
     return ratio(a * d - b * c, (b + c) * (a + b + c + d) + a * d - b * c)
 
 
 @_of_table
-def frequency_bias(a: _Cell, b: _Cell, c: _Cell, d: _Cell) -> xr.DataArray:
+def frequency_bias(a: Array, b: Array, c: Array, d: Array) -> Array:
     """Events forecast for each one observed, (a + b) / (a + c)."""
     return ratio(a + b, a + c)
 
 
 @_of_table
-def hit_rate(a: _Cell, b: _Cell, c: _Cell, d: _Cell) -> xr.DataArray:
+def hit_rate(a: Array, b: Array, c: Array, d: Array) -> Array:
     """The share of events that were forecast, a / (a + c)."""
     return ratio(a, a + c)
 
 
 @_of_table
-def false_alarm_rate(a: _Cell, b: _Cell, c: _Cell, d: _Cell) -> xr.DataArray:
+def false_alarm_rate(a: Array, b: Array, c: Array, d: Array) -> Array:
     """The share of non-events that were forecast as events, b / (b + d)."""
     return ratio(b, b + d)
 
 
 @_of_table
-def false_alarm_ratio(a: _Cell, b: _Cell, c: _Cell, d: _Cell) -> xr.DataArray:
+def false_alarm_ratio(a: Array, b: Array, c: Array, d: Array) -> Array:
     """The share of forecast events that did not happen, b / (a + b)."""
     return ratio(b, a + b)
 
 
 @_of_table
-def heidke(a: _Cell, b: _Cell, c: _Cell, d: _Cell) -> xr.DataArray:
+def heidke(a: Array, b: Array, c: Array, d: Array) -> Array:
     """Heidke's skill score, 2 (a d - b c) / ((a + c)(c + d) + (a + b)(b + d))."""
     return ratio(2 * (a * d - b * c), (a + c) * (c + d) + (a + b) * (b + d))
 
 
 @_of_table
-def peirce(a: _Cell, b: _Cell, c: _Cell, d: _Cell) -> xr.DataArray:
+def peirce(a: Array, b: Array, c: Array, d: Array) -> Array:
     """Peirce's skill score: the hit rate less the false-alarm rate."""
     return ratio(a * d - b * c, (a + c) * (b + d))

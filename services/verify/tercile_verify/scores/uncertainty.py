@@ -143,12 +143,13 @@ def significant(p_values: xr.DataArray, *, dim: Dim = None, rate: float = 0.1) -
     if not 0 < rate < 1:
         raise InputError(f"The false-discovery rate is a fraction, such as 0.1, not {rate}.")
     dims = dims_of(dim, p_values)
-    limit = per_case(partial(_largest_discovery, axes=len(dims), rate=rate), [p_values], [dims])
+    limit = per_case(partial(largest_discovery, axes=len(dims), rate=rate), [p_values], [dims])
     return xr.DataArray((p_values <= limit).where(p_values.notnull()), name="significant")
 
 
-def _largest_discovery(p_values: Array, axes: int, rate: float) -> Array:
+def largest_discovery(p_values: Array, axes: int, rate: float) -> Array:
+    """The largest p-value that passes, or -1, over the last `axes` axes."""
     ascending = np.sort(p_values.reshape(*p_values.shape[: p_values.ndim - axes], -1))
     count = np.maximum(np.isfinite(ascending).sum(axis=-1, keepdims=True), 1)
     passes = ascending <= rate * np.arange(1, ascending.shape[-1] + 1) / count
-    return np.asarray(np.where(passes, ascending, -1).max(axis=-1))
+    return np.asarray(np.where(passes, ascending, -1).max(axis=-1, initial=-1))

@@ -4,17 +4,16 @@ Every pooled quantity is measured from its own place's climate first, so knowing
 """
 
 import numpy as np
-import xarray as xr
 
 from tercile_shared.kernels import Array
-from tercile_verify import scores
-from tercile_verify.scores.events import decompose, value_envelope
-from tercile_verify.seasonal.sample import Sample, labelled
+from tercile_verify.scores import statistics
+from tercile_verify.scores.events import COST_LOSS, THRESHOLDS
+from tercile_verify.seasonal.sample import Sample
 
-THRESHOLDS = np.arange(101) / 100
-COST_LOSS = np.arange(1, 50) / 50
-BINS = 21
+BIN_CENTRES = np.arange(21) / 20
+PLACE_BIN_EDGES = np.array([0, 0.2, 0.3, 0.4, 0.5, 1])
 
+_CURVES = ("roc_hit_rate", "roc_false_alarm_rate", "reliability_forecast", "reliability_observed", "reliability_count")
 _MEAN_OF_PLACES = ("pearson", "spearman", "r_squared", "two_afc", "index_of_agreement", "generalized_roc")
 _MEAN_OF_CASES = ("bias", "mae", "rps", "ignorance", "brier")
 _ROC_BINS = 4096
@@ -44,30 +43,37 @@ def area_scores(sample: Sample, losses: Array, by_place: dict[str, Array]) -> di
 def anomaly_products(sample: Sample) -> Array:
     """By year, the area's sums of f'o', f'f' and o'o'."""
     forecast, observed = np.nan_to_num(sample.anomalies())
-    return np.array([forecast * observed, forecast**2, observed**2]) @ sample.truth.weight
+    return np.asarray(np.array([forecast * observed, forecast**2, observed**2]) @ sample.truth.weight)
+
+
+def _diagrams(chances: Array, events: Array, weights: Array | float, edges: Array) -> dict[str, Array]:
+    """Arrays by (point on the curve, category, ...)."""
+    rates = statistics.roc_curve(THRESHOLDS)(chances, events, weights=weights)
+    bins = statistics.reliability(edges)(chances, events, weights=weights)
+    return dict(zip(_CURVES, [*np.split(rates, 2), *np.split(bins, 3)], strict=True))
 
 
 def curves(sample: Sample) -> dict[str, Array]:
     """Each category's pooled ROC, reliability and value, with the category first."""
-    weights = labelled(sample.truth.weight / sample.truth.weight[sample.truth.weight > 0].mean())
-    found = [
-        _curves(labelled(sample.probability[:, category], "year"), labelled(events, "year"), weights)
-        for category, events in enumerate(sample.truth.events.swapaxes(0, 1))
-    ]
-    return {name: np.array([each[name].to_numpy() for each in found]) for name in found[0]}
+    weight = sample.truth.weight / sample.truth.weight[sample.truth.weight > 0].mean()
+    weights = np.tile(weight, len(sample.value))
+    p, o = (array.swapaxes(0, 1).reshape(3, -1) for array in (sample.probability, sample.truth.events))
+    found = _diagrams(p, o, weights, (BIN_CENTRES[1:] + BIN_CENTRES[:-1]) / 2)
+    terms = statistics.brier_terms(*(found[name] for name in _CURVES[2:]))
+    found |= dict(
+        zip(("area_brier_reliability", "area_brier_resolution", "area_brier_uncertainty"), terms, strict=True)
+    )
+    found["area_roc_area"] = statistics.ROC_AREA(p, o, weights=weights)
+    found["area_brier_skill"] = statistics.SKILL((p - o) ** 2, (1 / 3 - o) ** 2, weights=weights)
+    found["relative_value"] = statistics.relative_value(THRESHOLDS, COST_LOSS)(p, o, weights=weights)
+    return {name: values.T for name, values in found.items()}
 
 
-def _curves(probability: xr.DataArray, events: xr.DataArray, weights: xr.DataArray) -> dict[str, xr.DataArray]:
-    roc = scores.roc_curve(probability, events, weights=weights, thresholds=THRESHOLDS)
-    diagram = scores.reliability(probability, events, weights=weights, bins=BINS)
-    return {
-        "area_roc_area": scores.roc_area(probability, events, weights=weights),
-        "area_brier_skill": scores.brier_skill(probability, events, weights=weights, reference=1 / 3),
-        **{f"area_brier_{name}": term for name, term in decompose(diagram).items()},
-        **{f"roc_{name}": roc[name] for name in ("hit_rate", "false_alarm_rate")},
-        **{f"reliability_{name}": diagram[name] for name in diagram},
-        "relative_value": value_envelope(roc, COST_LOSS),
-    }
+def place_curves(sample: Sample) -> dict[str, Array]:
+    """The same diagrams for each place by itself, by (category, point on the curve, place)."""
+    chances, events = (array.transpose(1, 2, 0) for array in (sample.probability, sample.truth.events))
+    found = _diagrams(chances, events, 1.0, PLACE_BIN_EDGES[1:-1])
+    return {f"place_{name}": values.swapaxes(0, 1).astype(np.float32) for name, values in found.items()}
 
 
 def roc_pairs(sample: Sample) -> Array:

@@ -4,44 +4,48 @@ import numpy as np
 from scipy.special import stdtr
 
 from tercile_shared.kernels import Array
-from tercile_verify import scores
-from tercile_verify.seasonal.sample import FEWEST_YEARS, Sample, labelled
+from tercile_verify.scores import statistics
+from tercile_verify.scores.ranked import ignorance_of_cases
+from tercile_verify.scores.uncertainty import largest_discovery
+from tercile_verify.seasonal.sample import FEWEST_YEARS, Sample
 
 FALSE_DISCOVERY_RATE = 0.1
-_OF_VALUES = ("pearson", "spearman", "bias", "mae", "rmse", "standard_deviation", "index_of_agreement", "two_afc")
+_OF_VALUES = {
+    "pearson": statistics.PEARSON,
+    "spearman": statistics.SPEARMAN,
+    "bias": statistics.BIAS,
+    "mae": statistics.MAE,
+    "rmse": statistics.RMSE,
+    "standard_deviation": statistics.STANDARD_DEVIATION,
+    "index_of_agreement": statistics.INDEX_OF_AGREEMENT,
+    "two_afc": statistics.TWO_AFC,
+}
 _NEED_YEARS = ("pearson", "spearman", "r_squared", "two_afc", "anomaly_correlation", "generalized_roc", "roc_area")
 
 
 def place_scores(sample: Sample, losses: Array) -> dict[str, Array]:
-    truth = sample.truth
-    value, observed = labelled(sample.value, "year"), labelled(truth.observed, "year")
-    probability, category = labelled(sample.probability, "year", "category"), labelled(truth.category, "year")
-    found = {name: getattr(scores, name)(value, observed, dim="year") for name in _OF_VALUES}
-    found["anomaly_correlation"] = scores.anomaly_correlation(
-        *(labelled(a, "year") for a in sample.anomalies()), dim="year"
-    )
-    found |= {
-        name: getattr(scores, name)(probability, category, dim="year") for name in ("generalized_roc", "ignorance")
-    }
-    result = {name: score.to_numpy() for name, score in found.items()} | _by_category(sample)
+    found = {name: statistic(sample.value.T, sample.truth.observed.T) for name, statistic in _OF_VALUES.items()}
+    found["anomaly_correlation"] = statistics.ANOMALY_CORRELATION(*(anomaly.T for anomaly in sample.anomalies()))
     # Squaring would turn a reliably wrong forecast, or the negative bias of cross-validation, into skill.
-    result["r_squared"] = np.maximum(result["pearson"], 0) ** 2
-    years = np.isfinite(losses[:, 0]).sum(axis=1)
-    totals = np.nansum(losses, axis=2)
-    result["rps"] = totals[0, 0] / years[0]
-    result["rpss"], result["msss"] = 1 - totals[:, 0] / np.where(totals[:, 1] > 0, totals[:, 1], np.nan)
-    result["sample_size"] = np.maximum(found["rmse"]["sample_size"].to_numpy(), years[0])
-    result |= {name: np.where(result["sample_size"] >= FEWEST_YEARS, result[name], np.nan) for name in _NEED_YEARS}
-    return result | _significance(sample, losses, result)
+    found["r_squared"] = np.maximum(found["pearson"], 0) ** 2
+    found["rps"] = statistics.BIAS(losses[0, 0].T, np.zeros(()))
+    found["rpss"], found["msss"] = (statistics.SKILL(own.T, usual.T) for own, usual in losses)
+    found["sample_size"] = (np.isfinite(sample.value + sample.truth.observed) | np.isfinite(losses[0, 0])).sum(axis=0)
+    found |= _of_probabilities(sample)
+    found |= {name: np.where(found["sample_size"] >= FEWEST_YEARS, found[name], np.nan) for name in _NEED_YEARS}
+    return found | _significance(sample, losses, found)
 
 
-def _by_category(sample: Sample) -> dict[str, Array]:
-    found = []
-    for category, events in enumerate(sample.truth.events.swapaxes(0, 1)):
-        pair = labelled(sample.probability[:, category], "year"), labelled(events, "year")
-        skill = scores.brier_skill(*pair, dim="year", reference=1 / 3)
-        found.append([scores.roc_area(*pair, dim="year"), scores.brier(*pair, dim="year"), skill])
-    return dict(zip(("roc_area", "brier", "brier_skill"), np.array(found).swapaxes(0, 1), strict=True))
+def _of_probabilities(sample: Sample) -> dict[str, Array]:
+    chances, category = sample.probability.transpose(1, 2, 0), sample.truth.category.T
+    each = [
+        (statistics.ROC_AREA(p, o), statistics.MSE(p, o), statistics.SKILL((p - o) ** 2, (1 / 3 - o) ** 2))
+        for p, o in zip(chances, sample.truth.events.transpose(1, 2, 0), strict=True)
+    ]
+    return dict(zip(("roc_area", "brier", "brier_skill"), np.array(each).swapaxes(0, 1), strict=True)) | {
+        "generalized_roc": statistics.GENERALIZED_ROC(*chances, category),
+        "ignorance": statistics.BIAS(ignorance_of_cases(sample.probability.T.swapaxes(1, 2), category), np.zeros(())),
+    }
 
 
 def _significance(sample: Sample, losses: Array, found: dict[str, Array]) -> dict[str, Array]:
@@ -56,7 +60,7 @@ def _significance(sample: Sample, losses: Array, found: dict[str, Array]) -> dic
     memory = describe(sample.value + 0 * sample.truth.observed)[3] * describe(sample.truth.observed)[3]
     freedom, r = np.maximum(found["sample_size"] * (1 - memory) / (1 + memory) - 2, 1), found["pearson"]
     significant, correlated = (
-        scores.significant(labelled(p), rate=FALSE_DISCOVERY_RATE).to_numpy()
+        (p <= largest_discovery(p, 1, FALSE_DISCOVERY_RATE)) + 0 * p
         for p in (p_value, stdtr(freedom, -r * np.sqrt(freedom / (1 - r**2))))
     )
     skill = np.where(has_terciles, found["rpss"], found["msss"])

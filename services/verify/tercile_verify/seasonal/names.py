@@ -14,7 +14,15 @@ class Meaning(NamedTuple):
 _CATEGORY = ("category",)
 _ROC, _RELIABILITY = ("category", "probability_threshold"), ("category", "probability_bin")
 
-BY_PLACE = {
+_CURVES = {
+    "roc_hit_rate": Meaning("hit rate", _ROC),
+    "roc_false_alarm_rate": Meaning("false-alarm rate", _ROC),
+    "reliability_forecast": Meaning("mean forecast probability", _RELIABILITY),
+    "reliability_observed": Meaning("observed frequency", _RELIABILITY),
+    "reliability_count": Meaning("number of forecasts, weighted by area", _RELIABILITY),
+}
+
+_SCORES = {
     "pearson": Meaning("Pearson correlation"),
     "r_squared": Meaning("square of the correlation, or 0 where it is negative"),
     "spearman": Meaning("Spearman rank correlation"),
@@ -44,8 +52,13 @@ BY_PLACE = {
     "fair_crps": Meaning("fair continuous ranked probability score", units=DATA_UNITS),
 }
 
+BY_PLACE = _SCORES | {
+    f"place_{name}": each._replace(dims=("category", "place_probability_bin")) if each.dims == _RELIABILITY else each
+    for name, each in _CURVES.items()
+}
+
 WHOLE_AREA = {
-    **{f"area_{name}": each._replace(long_name=f"{each.long_name}, whole area") for name, each in BY_PLACE.items()},
+    **{f"area_{name}": each._replace(long_name=f"{each.long_name}, whole area") for name, each in _SCORES.items()},
     "area_brier_reliability": Meaning("reliability term of the Brier score", _CATEGORY),
     "area_brier_resolution": Meaning("resolution term of the Brier score", _CATEGORY),
     "area_brier_uncertainty": Meaning("uncertainty term of the Brier score", _CATEGORY),
@@ -60,11 +73,7 @@ WHOLE_AREA = {
     "area_rpss_difference_interval": Meaning("confidence interval of RPSS less the rival's", ("rival", "bound")),
     "area_msss_difference_interval": Meaning("confidence interval of MSSS less the rival's", ("rival", "bound")),
     "area_beats": Meaning("1 really better than the rival, -1 really worse, 0 cannot tell", ("rival",)),
-    "roc_hit_rate": Meaning("hit rate", _ROC),
-    "roc_false_alarm_rate": Meaning("false-alarm rate", _ROC),
-    "reliability_forecast": Meaning("mean forecast probability", _RELIABILITY),
-    "reliability_observed": Meaning("observed frequency", _RELIABILITY),
-    "reliability_count": Meaning("number of forecasts, weighted by area", _RELIABILITY),
+    **_CURVES,
     "relative_value": Meaning("relative economic value at the best threshold", ("category", "cost_loss")),
     "yearly_rps": Meaning("area mean RPS", ("year",)),
     "yearly_rps_climatology": Meaning("area mean RPS of equal chances", ("year",)),

@@ -14,13 +14,9 @@ FEWEST_YEARS = 5
 """With fewer, there are no intervals and nothing is significant."""
 
 
-def labelled(values: Array, *dims: str) -> xr.DataArray:
-    return xr.DataArray(values, dims=(*dims, "place"))
-
-
 @dataclass(frozen=True)
 class Truth:
-    """What happened, by (year, place), and each place's `scale` and `weight`. Only places with observations are kept."""
+    """What happened, by (year, place), and each place's `scale` and `weight`, at the places observed."""
 
     observed: Array
     climatology: Array
@@ -39,7 +35,7 @@ class Truth:
         # Whether a borderline place is dry turns on the year left out, so only its dry or wet years would be scored.
         sometimes_dry = (known & np.isfinite(climatology) & np.isnan(category)).any(axis=0)
         if "climatology_sd" in hindcast:
-            scale, sometimes_dry = places.flatten(hindcast["climatology_sd"])[active], np.zeros_like(sometimes_dry)
+            scale = places.flatten(hindcast["climatology_sd"])[active]
         else:
             scale = np.nanstd(observed[:, active], axis=0)
         scale = np.where(scale > 1e-7 * np.nanmax(abs(observed[:, active]), axis=0, initial=0), scale, np.nan)

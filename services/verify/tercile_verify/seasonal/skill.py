@@ -8,6 +8,7 @@ import xarray as xr
 
 from tercile_shared.kernels import Array, map_tasks
 from tercile_shared.places import Places
+from tercile_verify.scores.events import COST_LOSS, NEVER, THRESHOLDS
 from tercile_verify.seasonal import area, resampling
 from tercile_verify.seasonal.by_place import FALSE_DISCOVERY_RATE, place_scores
 from tercile_verify.seasonal.names import BY_PLACE, DATA_UNITS, WHOLE_AREA
@@ -16,6 +17,7 @@ from tercile_verify.seasonal.sample import Sample, Truth
 _BYTES_FOR_SOURCES = 1e9
 _BYTES_PER_CASE = 250
 _WORTH_THREADS = 20_000
+_MOST_PLACES_WITH_CURVES = 1000
 _YEARLY = ("yearly_rps", "yearly_rps_climatology", "yearly_squared_error", "yearly_squared_error_climatology")
 
 
@@ -40,7 +42,8 @@ class Skill:
         scored: list[_Scored] = []
         with np.errstate(all="ignore"):
             counts = self._year_counts()
-            tasks = ((self._sample(source), counts) for source in self.sources)
+            named = "lat" not in self.places.dims and self.places.example.size <= _MOST_PLACES_WITH_CURVES
+            tasks = ((self._sample(source), counts, named) for source in self.sources)
             for source, result in zip(self.sources, map_tasks(_score, tasks, threads), strict=True):
                 scored.append(result)
                 progress(len(scored) / len(self.sources), f"Scored {source}")
@@ -82,8 +85,9 @@ class Skill:
         headline = self._sample(str(self.hindcast.attrs.get("headline_source", self.sources[0])))
         means = area.area_mean(headline.losses(), self.truth.weight)
         ranked, squared = means[:, 1] - means[:, 0]
-        forecast = self.hindcast["value"].notnull() | self.hindcast["probability"].isel(category=0).notnull()
-        scored = (forecast.any("source") & self.hindcast["observed"].notnull()).any(self.places.dims).to_numpy()
+        scored = np.zeros(len(ranked), dtype=bool)
+        for sample in map(self._sample, self.sources):
+            scored |= np.isfinite(np.fmax(sample.value, sample.probability[:, 0]) + self.truth.observed).any(axis=1)
         return resampling.year_counts(
             np.where(scored, np.nan_to_num(np.where(np.isnan(ranked), squared, ranked)), np.nan)
         )
@@ -93,19 +97,21 @@ class Skill:
         axes = {
             "rival": (self.sources, "source compared with"),
             "bound": (["lower", "upper"], "end of the interval"),
-            "probability_threshold": (np.append(area.THRESHOLDS, 1.01), "probability at which a warning is given"),
-            "probability_bin": (np.linspace(0, 1, area.BINS).round(6), "centre of the bin"),
-            "cost_loss": (area.COST_LOSS, "cost-loss ratio"),
+            "probability_threshold": (np.append(THRESHOLDS, NEVER), "probability at which a warning is given"),
+            "probability_bin": (area.BIN_CENTRES, "centre of the bin"),
+            "place_probability_bin": (area.PLACE_BIN_EDGES[:-1], "lower edge of the bin"),
+            "cost_loss": (COST_LOSS, "cost-loss ratio"),
         }
         return kept | {name: (name, labels, {"long_name": words}) for name, (labels, words) in axes.items()}
 
 
-def _score(sample: Sample, counts: Array) -> _Scored:
+def _score(sample: Sample, counts: Array, with_place_curves: bool) -> _Scored:
     sample, weight = sample.in_double_precision(), sample.truth.weight
     with np.errstate(all="ignore"):
         losses, products = sample.losses(), area.anomaly_products(sample)
         found = place_scores(sample, losses)
         found |= area.area_scores(sample, losses, found) | area.curves(sample)
+        found |= area.place_curves(sample) if with_place_curves else {}
         found |= dict(zip(_YEARLY, area.area_mean(losses, weight).reshape(len(_YEARLY), -1), strict=True))
         fo, ff, oo = products
         found["area_anomaly_correlation"] = fo.sum() / np.sqrt(ff.sum() * oo.sum())

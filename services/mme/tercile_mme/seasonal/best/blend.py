@@ -9,9 +9,9 @@ from tercile_mme.seasonal.best.local import local_prediction
 from tercile_mme.seasonal.best.pooling import Target
 from tercile_mme.seasonal.best.remote import ridge_smoother, similarity
 from tercile_mme.seasonal.best.smoothing import Smoother
-from tercile_mme.seasonal.fields import Field, standardise
+from tercile_mme.seasonal.fields import Field, standardise, training_years
 from tercile_mme.seasonal.prediction import Prediction
-from tercile_shared.climate import MIN_YEARS, Folds
+from tercile_shared.climate import Folds
 from tercile_shared.kernels import Array
 
 _NEAR_DEGREES, _FAR_DEGREES = 2.0, 4.0
@@ -37,16 +37,16 @@ class Setting:
     quantity: str
 
     @classmethod
-    def of(cls, local: Field, wider: Field, years: Array, quantity: str) -> Self:
-        near, far = (Smoother(local.lat, local.lon, degrees) for degrees in (_NEAR_DEGREES, _FAR_DEGREES))
+    def of(cls, local: Field, positions: tuple[Array, Array], wider: Field, years: Array, quantity: str) -> Self:
+        near, far = (Smoother(*positions, degrees) for degrees in (_NEAR_DEGREES, _FAR_DEGREES))
         return cls(local.values, wider, years, local.weights, near, far, quantity)
 
 
 def best(setting: Setting, observed: Array, fold: Folds) -> tuple[Prediction, Array]:
-    """Predict the normal score of the observation, and its spread from the training errors; give the models' weights."""
-    training = np.flatnonzero(fold.training[0] & np.isfinite(observed).any(axis=1))
+    """The observation's normal score, with its spread from the training errors; and the models' weights."""
+    training = np.flatnonzero(training_years(observed, fold))
     equal = np.full(len(setting.models), 1 / len(setting.models))
-    if len(training) < MIN_YEARS:
+    if not training.size:
         return Prediction.missing(observed.shape[1]), equal
     target, rows = Target.of(observed[training], setting.areas), np.append(training, fold.target)
     mean, sd, weights = np.zeros(observed.shape[1]), np.ones(observed.shape[1]), equal
@@ -64,6 +64,8 @@ def best(setting: Setting, observed: Array, fold: Folds) -> tuple[Prediction, Ar
 def _predict(setting: Setting, target: Target, rows: Array) -> tuple[Array, Array]:
     """Predictions for the training years and then the target, and the models' weights."""
     z = _standardised(setting.models, rows, setting.quantity)
+    # Which other places are in the arrays at all turns on the whole record, so they must not count as neighbours.
+    z *= target.counted
     local, weights = local_prediction(z, target, setting.near, setting.far)
     z = _standardised(setting.field.values, rows, setting.quantity)
     tempered = (weights + 1 / len(weights)) / 2 if len(z) == len(weights) else np.full(len(z), 1 / len(z))

@@ -1,0 +1,1 @@
+"""Pairs forecasts that already exist with their observations."""

@@ -1,0 +1,149 @@
+"""Pairs forecasts made elsewhere with the observations, and with the observed climate of the other years."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from tercile_ingest.lazy import Array
+from tercile_ingest.seasonal.gather import Yearly, member_mean
+from tercile_ingest.seasonal.inputs import Inputs
+from tercile_ingest.seasonal.plan import holdings
+from tercile_ingest.seasonal.seasons import Period
+from tercile_ingest.verification.pairs import Pairs, converted, observed_at_places
+from tercile_ingest.verification.systems import System
+from tercile_shared.climate import MIN_YEARS, Climate, climate_of
+from tercile_shared.errors import InputError
+from tercile_shared.notices import Notices
+from tercile_shared.specs.verification import VerificationSpec
+
+
+@dataclass
+class Pairing:
+    """One start month and target."""
+
+    spec: VerificationSpec
+    inputs: Inputs
+    systems: dict[str, System]
+    period: Period
+    notices: Notices
+
+    def datasets(self) -> dict[str, xr.Dataset]:
+        places, years = self.inputs.places, self._years
+        members = {name: self._members(name) for name in self._forecasts}
+        value = np.array([member_mean(each) for each in members.values()])
+        probability = np.array([self._probability(name, each) for name, each in members.items()])
+        observed = self._observed.at(years)[:, 0]
+        pairs = Pairs(self.period, years, dict.fromkeys(members, "model"), value, probability, observed, self._climate)
+        attrs = {"variable": self.inputs.variable, "quantity": self.inputs.quantity, "units": self._observed.units}
+        base = f"{self._base[0]}-{self._base[-1]}, without the year scored" if self._base.size else "none"
+        datasets = {"hindcast.nc": pairs.dataset(places.sizes, places.coords, attrs | {"climate_base": base})}
+        ensembles = {
+            f"members_{number}": (("year", f"member_{number}", *places.dims), places.unflatten(each))
+            for number, each in enumerate(members.values())
+            if each.shape[1] > 1
+        }
+        return datasets | ({"work/members.nc": xr.Dataset(ensembles)} if ensembles else {})
+
+    @cached_property
+    def _observed(self) -> Yearly:
+        observed, source = observed_at_places(self.inputs, self.period, self.notices), self.inputs.observed
+        if not observed.years.size:
+            raise InputError(f"{source.name} has no complete {self.period.season.name}. It has {holdings(source)}.")
+        return observed
+
+    @cached_property
+    def _forecasts(self) -> dict[str, tuple[Yearly | None, Yearly | None]]:
+        """Each system's amounts and probabilities, if it has any that were observed."""
+        found, faults = {}, []
+        for name, system in self.systems.items():
+            given = tuple(
+                read(self.inputs, self.period, self.notices) for read in (system.values, system.probabilities)
+            )
+            amounts, shares = (each if each and self._verifiable(each).size else None for each in given)
+            if amounts or shares:
+                found[name] = amounts, shares
+            else:
+                faults.append(
+                    f"{name} has no {self.period.season.name} forecast for a year and place that was observed. It has "
+                    f"{holdings(system.sources[0])}; {self.inputs.observed.name} has {holdings(self.inputs.observed)}. "
+                    "Check that their years and areas overlap."
+                )
+        if not found:
+            raise InputError(faults[0])
+        for fault in faults:
+            self.notices.add("model_left_out", fault)
+        return found
+
+    def _verifiable(self, forecast: Yearly) -> Array:
+        both = np.isfinite(forecast.values) & np.isfinite(self._observed.at(forecast.years))
+        return np.asarray(forecast.years[both.any(axis=(1, 2))])
+
+    @cached_property
+    def _years(self) -> Array:
+        each = [self._verifiable(given) for pair in self._forecasts.values() for given in pair if given]
+        return np.unique(np.concatenate(each))
+
+    @cached_property
+    def _base(self) -> Array:
+        """The years of the climate. Those scored come first: against an older climate, a trend would pass for skill."""
+        years = self._observed.years
+        if self.spec.base_period:
+            base = years[(years >= self.spec.base_period[0]) & (years <= self.spec.base_period[1])]
+            if len(base) <= MIN_YEARS:
+                raise InputError(f"{self.inputs.observed.name} has only {len(base)} years within --base-period.")
+            return np.asarray(base)
+        if len(years) <= MIN_YEARS:
+            self.notices.add(
+                "no_climatology",
+                f"{self.inputs.observed.name} has only {len(years)} years, too few for a climatology or terciles. "
+                "Errors are scored, but skill and probabilities are not.",
+            )
+            return years[:0]
+        base = self._years if len(self._years) >= 2 * MIN_YEARS else years
+        words = (
+            f"The climatology and terciles are those of {base[0]}-{base[-1]}, without the year scored (--base-period)."
+        )
+        self.notices.add("base_period", words, "info")
+        return base
+
+    @cached_property
+    def _climate(self) -> Climate:
+        years = self._observed.years
+        return climate_of(self._observed.values[:, 0], np.isin(years, self._base) & (years != self._years[:, None]))
+
+    def _members(self, name: str) -> Array:
+        """By (year, member, place), as amounts in the observations' units."""
+        given, source = self._forecasts[name][0], self.systems[name].amounts
+        if given is None or source is None:
+            return np.full((len(self._years), 1, self._observed.values.shape[2]), np.nan)
+        anomalies = source.first.attrs.get("anomaly") and not self.inputs.observed.first.attrs.get("anomaly")
+        rainfall = self.inputs.quantity == "rainfall"
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            usual = np.nanmean(self._observed.values[:, 0], axis=0) if rainfall and not anomalies else None
+        members = converted(given, name, self._observed.units, usual, self.period, self.notices).at(self._years)
+        if anomalies:
+            self.notices.add("anomalies_added", f"{name} holds anomalies, so the observed climatology is added to it.")
+            members = members + self._climate.mean[:, None]
+        if self.spec.remove_bias:
+            members = members - self._bias(name, member_mean(members))[:, None]
+        return np.maximum(members, 0) if rainfall and (anomalies or self.spec.remove_bias) else members
+
+    def _bias(self, name: str, value: Array) -> Array:
+        errors = value - self._observed.at(self._years)[:, 0]
+        bias = climate_of(errors, ~np.eye(len(errors), dtype=bool)).mean
+        if np.isnan(bias).all():
+            raise InputError(f"--remove-bias needs more than {MIN_YEARS} observed years of {name}.")
+        return bias
+
+    def _probability(self, name: str, members: Array) -> Array:
+        """As given, or else the fractions of members in the observed terciles."""
+        climate, given = self._climate, self._forecasts[name][1]
+        if given:
+            return given.at(self._years)
+        categories = climate.category(members.swapaxes(0, 1))
+        counts = np.stack([(categories == category).sum(axis=0) for category in range(3)], axis=1)
+        size = counts.sum(axis=1, keepdims=True)
+        return np.asarray(counts / np.where(size > 1, size, np.nan))

@@ -1,0 +1,193 @@
+"""Tercile's own forecasts, judged by the terciles and the climatology that they were issued with."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tercile_ingest.archives import head
+from tercile_ingest.lazy import Array
+from tercile_ingest.names import match_names
+from tercile_ingest.readers import netcdf
+from tercile_ingest.regrid import Grid
+from tercile_ingest.seasonal.gather import Yearly, gather
+from tercile_ingest.seasonal.inputs import Inputs
+from tercile_ingest.seasonal.places import GridPlaces, NamedPlaces
+from tercile_ingest.seasonal.plan import holdings
+from tercile_ingest.seasonal.regional import RegionPlaces
+from tercile_ingest.seasonal.seasons import Period
+from tercile_ingest.verification.pairs import Pairs, converted, observed_at_places
+from tercile_shared.climate import Climate
+from tercile_shared.errors import InputError
+from tercile_shared.job import InputFile
+from tercile_shared.months import Season
+from tercile_shared.netcdf import HDF5_LOCK, read_netcdf
+from tercile_shared.notices import Notices
+from tercile_shared.places import Places
+from tercile_shared.records import DatasetSummary
+
+_CLIMATE = ("climatology", "climatology_sd", "lower_tercile", "upper_tercile", "dry")
+_VARIABLES = {"value", "probability", "training_observed", "source_kind", *_CLIMATE}
+_KEPT_ATTRIBUTES = ("variable", "quantity", "units", "headline_source")
+_ATTRIBUTES = {"forecast_year", "start_month", "target_first_month", "target_span", "period_label", *_KEPT_ATTRIBUTES}
+_OTHER_DATASET = 0.25
+"""Observations that differ from the training values by this many standard deviations are not the same data."""
+
+
+def read_issued(file: InputFile) -> xr.Dataset | None:
+    """A seasonal `forecast.nc` of Tercile's, or None for any other file."""
+    if not head(file).startswith(netcdf.MARKS):
+        return None
+    netcdf.check_netcdf(file)
+    try:
+        with HDF5_LOCK, xr.open_dataset(file.path, engine="netcdf4", decode_cf=False) as dataset:
+            ours, whole = "headline_source" in dataset.attrs, set(dataset.variables) >= _VARIABLES
+            whole &= set(dataset.attrs) >= _ATTRIBUTES and "source" in dataset.dims
+            seasonal = "source" in dataset.dims and "target_span" in dataset.attrs
+    except (OSError, ValueError):
+        return None
+    if ours and seasonal and not whole:
+        raise InputError(f"{file.name} is a result of Tercile's, but not a whole forecast.nc, which is what is scored.")
+    return read_netcdf(file.path).assign_attrs(file_name=file.name) if ours and whole else None
+
+
+def describe(file: InputFile, notices: Notices) -> DatasetSummary | None:
+    """So that an issued forecast can be uploaded to be scored."""
+    try:
+        forecast = read_issued(file)
+    except InputError:
+        return None
+    if forecast is None:
+        return None
+    return DatasetSummary(
+        format="Tercile forecast",
+        content="forecasts",
+        variable=forecast.attrs["variable"],
+        units=forecast.attrs["units"],
+        sizes={str(dim): size for dim, size in forecast["probability"].sizes.items()},
+        start_months=[int(forecast.attrs["start_month"])],
+        details={"period": forecast.attrs["period_label"]},
+    )
+
+
+def pair_issued(forecasts: list[xr.Dataset], inputs: Inputs, notices: Notices) -> Iterator[tuple[Period, xr.Dataset]]:
+    """One set of pairs for each start month and target whose season has been observed."""
+    waiting, scored = [], False
+    for period, by_year in _by_period(forecasts, notices).items():
+        latest = by_year[max(by_year)]
+        places = Places(latest["climatology"])
+        observed = _observed(inputs, period, latest, places, notices)
+        seen = [year for year in sorted(by_year) if _is_observed(observed, year, by_year[year], places)]
+        waiting += [forecast.attrs["period_label"] for year, forecast in by_year.items() if year not in seen]
+        if seen:
+            scored, attrs = True, {name: latest.attrs[name] for name in _KEPT_ATTRIBUTES}
+            pairs = _pairs(period, {year: by_year[year] for year in seen}, observed, places)
+            attrs |= {"climate_base": "the training years of each forecast"}
+            attrs |= {} if attrs["headline_source"] in pairs.sources else {"headline_source": next(iter(pairs.sources))}
+            yield period, pairs.dataset(_sizes(places), _coords(places), attrs)
+    if waiting:
+        lack = f"{inputs.observed.name} does not yet have the whole of {', '.join(waiting)} at the forecast's places"
+        if not scored:
+            raise InputError(f"{lack}, so there is nothing to score. It has {holdings(inputs.observed)}.")
+        notices.add("not_yet_observed", f"{lack}, so that is left out.")
+
+
+def _sizes(places: Places) -> dict[str, int]:
+    return {str(dim): size for dim, size in places.example.sizes.items()}
+
+
+def _coords(places: Places) -> dict[str, Any]:
+    return {str(name): coord.variable for name, coord in places.example.coords.items()}
+
+
+def _by_period(forecasts: list[xr.Dataset], notices: Notices) -> dict[Period, dict[int, xr.Dataset]]:
+    periods: dict[Period, dict[int, xr.Dataset]] = {}
+    for forecast in forecasts:
+        attrs = forecast.attrs
+        period = Period(int(attrs["start_month"]), Season(int(attrs["target_first_month"]), int(attrs["target_span"])))
+        by_year = periods.setdefault(period, {})
+        for other in by_year.values():
+            _check_alike(forecast, other)
+        if int(attrs["forecast_year"]) in by_year:
+            notices.add("forecast_replaced", f"Two files forecast {attrs['period_label']}. The later one is scored.")
+        by_year[int(attrs["forecast_year"])] = forecast
+    return periods
+
+
+def _check_alike(forecast: xr.Dataset, other: xr.Dataset) -> None:
+    ours, theirs = forecast["climatology"], other["climatology"]
+    same_places = ours.dims == theirs.dims and all(np.array_equal(ours[dim], theirs[dim]) for dim in ours.dims)
+    if not same_places or forecast.attrs["units"] != other.attrs["units"]:
+        raise InputError(
+            f"The forecasts for {other.attrs['period_label']} and {forecast.attrs['period_label']} differ in their "
+            "places or units. Score them in separate runs."
+        )
+
+
+def _is_observed(observed: Yearly, year: int, forecast: xr.Dataset, places: Places) -> bool:
+    return bool(np.isfinite(observed.at(np.array([year]))[0, 0] + places.flatten(forecast["climatology"])).any())
+
+
+def _observed(inputs: Inputs, period: Period, forecast: xr.Dataset, places: Places, notices: Notices) -> Yearly:
+    """At the forecast's places and in its units."""
+    source, quantity = inputs.observed, forecast.attrs["quantity"]
+    if source.quantity != quantity and "other" not in (source.quantity, quantity):
+        raise InputError(
+            f"{source.name} holds {source.quantity}, but {forecast.attrs['file_name']} forecasts {quantity}."
+        )
+    observed = _at_places(inputs, period, forecast, places, notices)
+    if not observed.years.size:
+        return observed
+    usual = places.flatten(forecast["climatology"]) if quantity == "rainfall" else None
+    observed = converted(observed, source.name, forecast.attrs["units"], usual, period, notices)
+    trained = places.flatten(forecast["training_observed"], "training_year")
+    sd = places.flatten(forecast["climatology_sd"])
+    change = abs(observed.at(forecast["training_year"].to_numpy())[:, 0] - trained) / np.where(sd > 0, sd, np.nan)
+    if np.isfinite(change).any() and np.nanmean(change) > _OTHER_DATASET:
+        notices.add(
+            "other_observations",
+            f"In the training years, {source.name} differs from the observations that the forecast was trained on. "
+            "Its terciles may not suit these data, and the scores may mislead.",
+        )
+    return observed
+
+
+def _at_places(inputs: Inputs, period: Period, forecast: xr.Dataset, places: Places, notices: Notices) -> Yearly:
+    source, name = inputs.observed, forecast.attrs["file_name"]
+    gridded = isinstance(source.stacks[-1].space, Grid)
+    if "lat" in places.dims:
+        if not gridded:
+            raise InputError(f"{name} and its terciles are on a grid, but {source.name} holds stations. Give a grid.")
+        grid = GridPlaces(Grid(forecast["lat"].to_numpy(), forecast["lon"].to_numpy()))
+        return gather(source, period, {"own": grid}, notices)["own"]
+    names = [str(label) for label in forecast[places.dims[0]].to_numpy()]
+    if "region" in places.dims and isinstance(inputs.places, RegionPlaces):
+        observed, columns = observed_at_places(inputs, period, notices), match_names(names, inputs.places.names)
+        if (columns < 0).all():
+            raise InputError(f"--regions has none of the regions of {name}, such as {names[0]}.")
+        values = np.where(columns >= 0, observed.values[..., columns], np.nan) if observed.years.size else None
+        return Yearly(observed.years, np.empty((0, 1, len(names))) if values is None else values, observed.units)
+    points = NamedPlaces(names, places.coordinate("lat"), places.coordinate("lon"))
+    if "region" in places.dims and (gridded or not points.weights(source.stacks[-1].space).cells.size):
+        raise InputError(f"{name} is for regions. Give the boundaries that it was made with, by --regions.")
+    return gather(source, period, {"own": points}, notices)["own"]
+
+
+def _pairs(period: Period, by_year: dict[int, xr.Dataset], observed: Yearly, places: Places) -> Pairs:
+    kinds = {
+        str(source): str(kind)
+        for forecast in reversed(by_year.values())
+        for source, kind in zip(forecast["source"].to_numpy(), forecast["source_kind"].to_numpy(), strict=True)
+    }
+
+    def stacked(name: str, *leading: str) -> Array:
+        arrays = (forecast[name] for forecast in by_year.values())
+        arrays = (array.reindex(source=list(kinds)) if leading else array for array in arrays)
+        return np.stack([places.flatten(array, *leading) for array in arrays], axis=1 if leading else 0).astype(float)
+
+    mean, sd, lower, upper, dry = map(stacked, _CLIMATE)
+    climate = Climate(np.zeros_like(mean), mean, sd, lower, upper, np.where(dry > 0, lower, -np.inf))
+    years = np.array(list(by_year))
+    value, probability = stacked("value", "source"), stacked("probability", "source", "category")
+    return Pairs(period, years, kinds, value, probability, observed.at(years)[:, 0], climate)

@@ -1,0 +1,123 @@
+"""Forecasts made elsewhere: each system's files, sorted into amounts and tercile probabilities."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from tercile_ingest.lazy import Array
+from tercile_ingest.readers import read_parts
+from tercile_ingest.regrid import Grid
+from tercile_ingest.seasonal.gather import Yearly, gather
+from tercile_ingest.seasonal.inputs import Inputs
+from tercile_ingest.seasonal.regional import RegionPlaces
+from tercile_ingest.seasonal.seasons import Period
+from tercile_ingest.seasonal.sources import Source, _tidy, as_models
+from tercile_shared.climate import CATEGORIES
+from tercile_shared.errors import InputError
+from tercile_shared.job import InputFile
+from tercile_shared.months import plain
+from tercile_shared.notices import Notices
+
+_SUM_TOLERANCE = 0.03
+_CATEGORY_STARTS = (("b", "l", "dry", "col", "coo"), ("n", "m"), ("a", "u", "h", "w"))
+
+
+@dataclass
+class System:
+    """`terciles` has one source for each category."""
+
+    amounts: Source | None = None
+    terciles: list[Source] = field(default_factory=list)
+
+    @property
+    def sources(self) -> list[Source]:
+        return [*([self.amounts] if self.amounts else []), *self.terciles]
+
+    def values(self, inputs: Inputs, period: Period, notices: Notices) -> Yearly | None:
+        found = self.amounts and gather(self.amounts, period, {"own": inputs.places}, notices)["own"]
+        return found if found and found.years.size else None
+
+    def probabilities(self, inputs: Inputs, period: Period, notices: Notices) -> Yearly | None:
+        """With the categories in place of members."""
+        name = self.terciles[0].name if self.terciles else ""
+        stacks = [stack for source in self.terciles for stack in source.stacks if stack.years(period).size]
+        if any(stack.span not in (None, period.season.span) for stack in stacks):
+            raise InputError(f"{name}: probabilities for single months do not make one for {period.season.name}.")
+        each = [gather(source, period, {"own": inputs.places}, notices)["own"] for source in self.terciles]
+        if not each or not each[0].years.size:
+            return None
+        if isinstance(inputs.places, RegionPlaces) and isinstance(stacks[0].space, Grid):
+            notices.add(
+                "probabilities_averaged",
+                f"{name}: probabilities are averaged over each region, which is not quite the chance for its mean.",
+            )
+        shares = np.concatenate([yearly.at(each[0].years) for yearly in each], axis=1)
+        return Yearly(each[0].years, _as_fractions(shares, name), "1")
+
+
+def read_files(files: list[InputFile], notices: Notices) -> list[list[xr.DataArray]]:
+    """The arrays of amounts, then those of each category."""
+    found: list[list[xr.DataArray]] = [[] for _ in range(1 + len(CATEGORIES))]
+    for file in files:
+        for array in read_parts(file, notices):
+            if "category" not in array.dims:
+                found[0].append(_tidy(array, file.name))
+                continue
+            for category, position in enumerate(_tercile_order(array, file.name), 1):
+                found[category].append(_tidy(array.isel(category=position, drop=True), file.name))
+    return found
+
+
+def as_systems(files: dict[str, list[list[xr.DataArray]]], inputs: Inputs, notices: Notices) -> dict[str, System]:
+    space = inputs.observed.stacks[0].space
+    columns = None if isinstance(space, Grid) else space
+    systems: dict[str, System] = {}
+    for name, (amounts, *terciles) in files.items():
+        for arrays in (amounts, terciles[0]):
+            _note_overlap(name, arrays, notices)
+        for source in as_models({name: amounts}, {}, columns) if amounts else []:
+            systems.setdefault(source.name, System()).amounts = source
+        for source in (source for arrays in terciles if arrays for source in as_models({name: arrays}, {}, columns)):
+            systems.setdefault(source.name, System()).terciles.append(source)
+    return systems
+
+
+def _note_overlap(name: str, arrays: list[xr.DataArray], notices: Notices) -> None:
+    def cases(array: xr.DataArray) -> set[tuple[object, ...]]:
+        leads = array["lead"].to_numpy().tolist() if "lead" in array.dims else [None]
+        return {(stamp, lead) for stamp in array[array.dims[0]].to_numpy().tolist() for lead in leads}
+
+    each = [cases(array) for array in arrays]
+    if sum(map(len, each)) > len(set().union(*each)):
+        notices.add(
+            "files_overlap",
+            f"Several files of {name} cover the same dates, and the later ones are used where they do. To compare "
+            "systems, give each as --model NAME=FILE.",
+        )
+
+
+def _tercile_order(array: xr.DataArray, name: str) -> list[int]:
+    labels = [plain(str(label)) for label in array["category"].to_numpy()]
+    if len(labels) != len(CATEGORIES):
+        raise InputError(f"{name} has {len(labels)} categories. Tercile probabilities have three.")
+    if all(label.replace(".", "", 1).lstrip("-").isdigit() for label in labels):
+        return list(np.argsort([float(label) for label in labels]))
+    order = [[at for at, label in enumerate(labels) if label.startswith(starts)] for starts in _CATEGORY_STARTS]
+    if sorted(order) != [[0], [1], [2]]:
+        raise InputError(f"{name}: call its categories below, normal and above, not {', '.join(labels)}.")
+    return [positions[0] for positions in order]
+
+
+def _as_fractions(shares: Array, name: str) -> Array:
+    """Fractions or percentages, as their sums show. Rounded ones are scaled to add up to exactly 1."""
+    total = shares.sum(axis=1, keepdims=True)
+    total = np.where(total == 0, np.nan, total)
+    if np.isfinite(total).any():
+        whole = 100 if np.nanmedian(total) > 10 else 1
+        if (shares < 0).any() or (abs(total / whole - 1) > _SUM_TOLERANCE).any():
+            raise InputError(
+                f"{name}: the three probabilities must not be negative and must add up to 1 or 100. Their sums run "
+                f"from {np.nanmin(total):.3g} to {np.nanmax(total):.3g}. Check the missing-value code."
+            )
+    return np.asarray(shares / total)

@@ -1,0 +1,1 @@
+"""Verification runs, in which there is nothing to combine."""

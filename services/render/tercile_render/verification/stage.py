@@ -1,0 +1,137 @@
+"""The render stage of a verification run: figures and the report."""
+
+import math
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tercile_render.figures import panel_figure, shorten
+from tercile_render.maps import Map
+from tercile_render.report import Report, number
+from tercile_render.seasonal import diagrams, maps, tables, words
+from tercile_render.seasonal.period import Period
+from tercile_render.style import MUTED, PALETTE
+from tercile_render.verification.period import ScoredPeriod
+from tercile_shared.job import Job
+from tercile_shared.specs.verification import VerificationSpec
+
+_FEWEST_YEARS = 5
+_MOST_PLACES, _MOST_PLACES_OPEN = 300, 60
+_MAPS = {
+    "rpss": "Ranked probability skill score. Purple places beat equal chances.",
+    "msss": "Mean squared skill score. Purple places beat the normal.",
+    "pearson": "Correlation of the forecast and observed values.",
+}
+_DIAGRAMS = {
+    "roc": ("The further a curve lies above the diagonal, the better it picks out its category.", diagrams.roc),
+    "reliability": ("On the diagonal, events happen as often as forecast.", diagrams.reliability),
+    "relative_value": ("The most that a user could have saved, judged with hindsight.", diagrams.relative_value),
+    "skill_by_year": ("The gain over climatology in each year.", diagrams.skill_by_year),
+    "comparison": ("Whole-area skill. A bar that crosses the dotted line could be chance.", diagrams.comparison),
+}
+
+
+def run(job: Job[VerificationSpec]) -> None:
+    shared: dict[object, Map] = {}
+    main = ScoredPeriod(job, "", shared)
+    report = Report(job, f"Verification of {main.noun} forecasts", main.label)
+    report.section("Summary")
+    report.facts({"Period": main.label, "Lead": f"{main.attrs['lead']} months", "Climate": main.attrs["climate_base"]})
+    if any(notice.code in ("suspect_units", "other_observations") for notice in job.notices):
+        report.callout("Check the inputs.", "Read the notices before quoting any score.", "caution")
+    report.callout(*_verdict(main))
+    if main.skill.sizes["source"] > 1 and main.scores["area_p_value"].notnull():
+        report.text(words.rivals(main))
+    tables.sources(report, main)
+    _places(report, main)
+    _figures(report, main)
+    _ensembles(report, main)
+    _periods(report, job, shared)
+    report.save()
+
+
+def _verdict(period: Period) -> words.Finding:
+    scores = period.scores
+    if math.isnan(skill_class := float(scores["area_skill_class"])):
+        return words.Finding("Skill unknown.", "There is no climatology to compare with; see the notices.", "caution")
+    measure = "rpss" if scores["area_rpss"].notnull() else "msss"
+    evidence = f"The {measure.upper()} of {period.source} is {words.with_interval(scores, f'area_{measure}')}, where 0 "
+    evidence += "is climatology and 1 is perfect."
+    if scores["area_p_value"].isnull():
+        outcome = "Better than climatology so far." if skill_class else "No better than climatology so far."
+        return words.Finding(outcome, f"{evidence} Under {_FEWEST_YEARS} years cannot tell skill from luck.", "caution")
+    leads = ("No skill.", "Skill is unproven: it could be chance.", "Skill is significant.")
+    if period.attrs["climate_base"][:1].isdigit():
+        evidence += " Forecasts that were fitted to these same years will look better here than they are."
+    return words.Finding(leads[int(skill_class)], evidence, "good" if skill_class == 2 else "caution")
+
+
+def _places(report: Report, period: Period) -> None:
+    dim, scores = period.place_dim, period.scores
+    if dim is None or scores.sizes[dim] > _MOST_PLACES:
+        return
+    columns = (scores[name].values for name in (dim, "skill_class", "rpss", "msss", "pearson", "rmse", "sample_size"))
+    rows = [
+        [name, words.skill_word(skill_class), *ratios, period.amount(rmse), years]
+        for name, skill_class, *ratios, rmse, years in zip(*columns, strict=True)
+    ]
+    header = [dim.capitalize(), "Skill", "RPSS", "MSSS", "r", period.with_units("RMSE"), "Years"]
+    report.table(f"{period.source} by {dim}", header, rows, folded=len(rows) > _MOST_PLACES_OPEN)
+
+
+def _figures(report: Report, period: Period) -> None:
+    if not period.job.spec.figures:
+        return
+    report.section("Maps and diagrams")
+    if places := period.map():
+        for name, caption in _MAPS.items():
+            report.figure(name, caption, partial(maps.score, period, places, name), half=True)
+        report.figure(
+            "roc_area", "How well each category is told from the rest.", partial(maps.roc_areas, period, places)
+        )
+    if period.scores["area_p_value"].notnull():
+        for name, (caption, draw) in _DIAGRAMS.items():
+            report.figure(name, caption, partial(draw, period))
+
+
+def _ensembles(report: Report, period: Period) -> None:
+    if "area_crps" not in period.skill:
+        return
+    report.section("Members")
+    names = ["area_crps", "area_fair_crps", "area_spread", "area_ensemble_rmse"]
+    table = period.skill[names].to_dataframe()[names].dropna(subset="area_crps")
+    rows = [[source, *map(period.amount, row)] for source, row in zip(table.index, table.to_numpy(), strict=True)]
+    caption = period.with_units("Whole area") + ". A spread below the RMSE shows overconfidence."
+    report.table(caption, ["Source", "CRPS", "Fair CRPS", "Spread", "RMSE of the mean"], rows)
+    caption = "Flat is reliable. A U means too little spread, and a slope means bias."
+    report.figure("rank_histogram", caption, partial(_rank_histograms, period, list(table.index)))
+
+
+def _rank_histograms(period: Period, sources: list[str]) -> Figure:
+    figure, panels = panel_figure("Rank histogram", period.skill_subtitle, len(sources))
+    for axes, source in zip(panels, sources, strict=True):
+        shares = 100 * period.skill["rank_histogram"].sel(source=source).dropna("rank")
+        axes.bar(shares["rank"].values, shares.values, color=PALETTE[0])
+        axes.axhline(100 / max(shares.size, 1), color=MUTED, linestyle=":")
+        axes.set(title=shorten(source), xlabel="Rank of the observation among the members", ylabel="Cases (%)")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def _periods(report: Report, job: Job[VerificationSpec], shared: dict[object, Map]) -> None:
+    if len(parts := job.parts()) < 2:
+        return
+    report.section("All periods")
+    rows, totals = [], np.zeros(4)
+    for done, part in enumerate(parts):
+        job.progress(done / len(parts), "Listing the periods")
+        period = ScoredPeriod(job, part, shared)
+        intervals = [words.with_interval(period.scores, name) for name in ("area_rpss", "area_msss")]
+        rows.append([period.label, period.start.split()[0], period.attrs["lead"], period.source, *intervals])
+        names = (f"yearly_{loss}{of}" for loss in ("rps", "squared_error") for of in ("", "_climatology"))
+        totals += [period.scores[name].sum().item() for name in names]
+    together = [number(1 - own / usual if usual else math.nan, 3) for own, usual in totals.reshape(2, 2)]
+    header = ["Period", "Start", "Lead", "Source", "RPSS", "MSSS"]
+    report.table("Whole-area skill", header, [*rows, ["Together", "", "", "", *together]], strong="Together")

@@ -1,0 +1,1 @@
+"""Skill of forecasts that already exist."""

@@ -1,0 +1,55 @@
+"""The verify service's stage of a verification run: `skill.nc` for each start and target."""
+
+import numpy as np
+import xarray as xr
+
+from tercile_shared.job import Job
+from tercile_shared.kernels import Array, progress_within, using_scheduler
+from tercile_shared.settings import load_settings
+from tercile_shared.specs.verification import VerificationSpec
+from tercile_verify import scores
+from tercile_verify.seasonal.skill import Skill
+
+
+def run(job: Job[VerificationSpec]) -> None:
+    parts = [job.part(name) for name in job.parts()]
+    with using_scheduler(load_settings().dask_scheduler):
+        for number, part in enumerate(parts):
+            skill = Skill(part.load("hindcast.nc"))
+            dataset = skill.dataset(progress_within(job.progress, number, len(parts)))
+            if part.has("work/members.nc"):
+                dataset = dataset.assign(_ensemble_scores(skill, part.load("work/members.nc")))
+            part.save("skill.nc", dataset)
+
+
+def _ensemble_scores(skill: Skill, ensembles: xr.Dataset) -> xr.Dataset:
+    """`ensembles` has a variable `members_N(member_N, year, place)` for each source N that has members."""
+    found: dict[str, dict[int, Array]] = {}
+    for name, array in ensembles.items():
+        source = int(str(name).removeprefix("members_"))
+        members = skill.places.flatten(array, f"member_{source}", "year")[..., skill.truth.active]
+        for score, values in _of_members(xr.DataArray(members, dims=("member", "year", "place")), skill).items():
+            found.setdefault(score, {})[source] = values.to_numpy()
+    ranks = np.arange(1, max(map(len, found["rank_histogram"].values())) + 1)
+    variables = {name: skill.variable(name, _for_every_source(values, skill)) for name, values in found.items()}
+    return xr.Dataset(variables, {"rank": ("rank", ranks, {"long_name": "rank of the observation"})})
+
+
+def _of_members(members: xr.DataArray, skill: Skill) -> dict[str, xr.DataArray]:
+    observed = xr.DataArray(skill.truth.observed, dims=("year", "place"))
+    weights = xr.DataArray(skill.truth.weight, dims="place")
+    found = {"rank_histogram": scores.rank_histogram(members, observed, weights=weights)}
+    for prefix, dim, weight in (("", "year", None), ("area_", None, weights)):
+        found[f"{prefix}crps"] = scores.crps(members, observed, dim=dim, weights=weight)
+        found[f"{prefix}fair_crps"] = scores.crps(members, observed, dim=dim, weights=weight, fair=True)
+        found[f"{prefix}spread"] = scores.spread(members, observed, dim=dim, weights=weight)
+        found[f"{prefix}ensemble_rmse"] = scores.rmse(members.mean("member"), observed, dim=dim, weights=weight)
+    return found
+
+
+def _for_every_source(values: dict[int, Array], skill: Skill) -> Array:
+    """NaN for sources without members, and for ranks past a source's last."""
+    padded = np.full((len(skill.sources), *max(each.shape for each in values.values())), np.nan)
+    for source, each in values.items():
+        padded[(source, *map(slice, each.shape))] = each
+    return padded

@@ -1,0 +1,76 @@
+"""The specification of a verification run."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tercile_shared.specs.base import BaseSpec, DataRef, Flag, Models, Name
+from tercile_shared.specs.seasonal_inputs import SeasonalInputs, Start, Target
+
+_Year = Annotated[int, Field(ge=1800, le=2400)]
+
+
+def _as_in_forecasts(name: str) -> Any:
+    """A field with the default, bounds and description that it has in a seasonal run."""
+    return SeasonalInputs.model_fields[name]
+
+
+class VerificationSpec(BaseSpec):
+    """Scores for monthly or seasonal forecasts made elsewhere, or issued earlier by Tercile."""
+
+    kind: Literal["verification"] = "verification"
+    observations: DataRef = _as_in_forecasts("observations")
+    forecasts: Annotated[list[DataRef], Flag("--forecast")] = Field(
+        [], description="One system's values, members or tercile probabilities; or Tercile's own forecast.nc files."
+    )
+    models: Models = Field({}, description="To compare several systems: each one's name, with its files.")
+    base_period: tuple[_Year, _Year] | None = Field(
+        None, description="The first and last year of the climate that the forecasts' terciles refer to."
+    )
+    remove_bias: bool = Field(
+        False, description="First take each place's mean error in the other years off the values."
+    )
+
+    starts: list[Start] = _as_in_forecasts("starts")
+    targets: list[Target] = _as_in_forecasts("targets")
+    leads: list[Annotated[int, Field(ge=0, le=11)]] = _as_in_forecasts("leads")
+    season_length: int | None = _as_in_forecasts("season_length")
+
+    places: Literal["grid", "stations", "regions"] | None = _as_in_forecasts("places")
+    stations: DataRef | None = _as_in_forecasts("stations")
+    regions: DataRef | None = _as_in_forecasts("regions")
+    region_field: Name | None = _as_in_forecasts("region_field")
+    zones: dict[Name, list[Name]] = _as_in_forecasts("zones")
+    zone_field: Name | None = _as_in_forecasts("zone_field")
+    country: Name = _as_in_forecasts("country")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_named_forecasts(cls, fields: Any) -> Any:
+        """Forecasts given by name are `models`."""
+        given = fields.get("forecasts") if isinstance(fields, dict) else None
+        named = given[0] if isinstance(given, list) and len(given) == 1 else given
+        if not isinstance(named, dict) or fields.get("models"):
+            return fields
+        models = {name: files if isinstance(files, list) else [files] for name, files in named.items()}
+        return fields | {"forecasts": [], "models": models}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.systems:
+            raise ValueError("There is nothing to score: give --forecast FILE, or --model NAME=FILE.")
+        if self.forecasts and "forecast" in self.models:
+            raise ValueError("The files of --forecast are scored under the name 'forecast'. Rename that model.")
+        if self.base_period and self.base_period[1] - self.base_period[0] < 10:
+            raise ValueError("--base-period is FIRST,LAST and needs at least 11 years.")
+        self.as_seasonal_inputs()
+        return self
+
+    @property
+    def systems(self) -> dict[str, list[str]]:
+        return ({"forecast": self.forecasts} if self.forecasts else {}) | self.models
+
+    def as_seasonal_inputs(self) -> SeasonalInputs:
+        """The same data, periods and places, in the form that seasonal preparation reads."""
+        shared = self.model_dump(include=set(SeasonalInputs.model_fields))
+        return SeasonalInputs.model_validate(shared | {"models": self.systems, "months": False})
