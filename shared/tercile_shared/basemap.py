@@ -54,11 +54,11 @@ def land(box: Box) -> list[tuple[Line, bool]]:
 
 def unwrap_longitudes(longitudes: ArrayLike) -> NDArray[np.float64]:
     """The same longitudes, shifted by whole turns so that they span the shortest stretch of the axis."""
-    values = np.asarray(longitudes, dtype=float)
+    values: NDArray[np.float64] = np.asarray(longitudes, dtype=float)
     circle = np.unique(values % 360)
     gaps = np.diff(circle, append=circle[0] + 360)
     if np.ptp(values) <= 360 - gaps.max() + 1e-3:
-        return values - 360 * (values.min() >= 180)
+        return values - (360 if values.min() >= 180 else 0)
     west = circle[(gaps.argmax() + 1) % circle.size]
     shifted: NDArray[np.float64] = np.where(values % 360 < west, values % 360 + 360, values % 360) - 360 * (west >= 180)
     return shifted
@@ -107,4 +107,4 @@ def _pinned(ring: Line, lowest: tuple[float, float], highest: tuple[float, float
     on_frame = (ring == lowest) | (ring == highest)
     idle = (on_frame & (ring == np.roll(ring, 1, axis=0)) & (ring == np.roll(ring, -1, axis=0))).any(axis=1)
     idle[[0, -1]] = False
-    return ring[~idle]
+    return np.compress(~idle, ring, axis=0)

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D, ScaledTranslation
 from shapely.geometry import shape
 from shapely.geometry.polygon import orient
 
@@ -180,36 +181,40 @@ class Map:
 
 def colour_bar(panels: Axes | Sequence[Axes], scale: Scale, *, gap: float = _BAR_GAP) -> None:
     """A stepped bar `gap` inches under one panel, or centred under several."""
-    bar = bar_under([panels] if isinstance(panels, Axes) else panels, gap=gap)
     first = int(scale.extend in ("min", "both"))
-    labels = [f"{edge:g}".replace("-", "−") for edge in scale.edges]
-    crowded = 0.062 * (max(map(len, labels)) + 0.6) > bar.bbox.width / bar.figure.dpi / scale.steps
-    marks = {float(first + i): x for i, x in enumerate(labels) if not crowded or min(i, len(labels) - 1 - i) % 2 == 0}
-    draw_steps(bar, scale.cmap(np.arange(scale.steps)), marks, scale.label)
+    marks = {float(first + step): f"{edge:g}".replace("-", "−") for step, edge in enumerate(scale.edges)}
+    group = [panels] if isinstance(panels, Axes) else panels
+    step_bar(group, scale.cmap(np.arange(scale.steps)), marks, scale.label, gap=gap)
 
 
-def bar_under(panels: Sequence[Axes], *, gap: float = _BAR_GAP, slot: tuple[int, int] = (0, 1)) -> Axes:
-    """A thin axes for `draw_steps`. `slot` says which of how many bars in a row it is."""
-    figure = panels[0].get_figure(root=True)
-    assert figure is not None
-    width, height = figure.get_size_inches()
-    boxes, (position, count) = [axes.get_position() for axes in panels], slot
-    west, east = width * min(box.x0 for box in boxes), width * max(box.x1 for box in boxes)
+def step_bar(
+    panels: Sequence[Axes],
+    colours: np.ndarray,
+    marks: Mapping[float, str],
+    label: str,
+    *,
+    gap: float = _BAR_GAP,
+    slot: tuple[int, int] = (0, 1),
+) -> None:
+    """A row of colours, marked at positions counted in steps. `slot` says which of how many bars in a row it is.
+
+    It hangs from a panel and has no axes of its own, which makes it several times quicker than matplotlib's.
+    """
+    figure, anchor = panels[0].figure, min(panels, key=lambda axes: axes.bbox.y0)
+    west = (min(axes.bbox.x0 for axes in panels) - anchor.bbox.x0) / figure.dpi
+    east = (max(axes.bbox.x1 for axes in panels) - anchor.bbox.x0) / figure.dpi
     length, space = float(np.clip(east - west, 2.8, 5)), 0.14
-    each = (length + space) / count
-    left, bottom = (west + east - length) / 2 + position * each, height * min(box.y0 for box in boxes) - gap
-    return figure.add_axes((left / width, bottom / height, (each - space) / width, 0.11 / height))
-
-
-def draw_steps(bar: Axes, colours: np.ndarray, marks: Mapping[float, str], label: str) -> None:
-    """Fill a bare axes with a row of colours, and mark some of the edges. Far quicker than a matplotlib colour bar."""
-    bar.set(xlim=(0, len(colours)), ylim=(0, 1))
-    bar.set_axis_off()
+    each = (length + space) / slot[1]
+    step = (each - space) / len(colours)
+    inches = Affine2D().scale(step, 0.11).translate((west + east - length) / 2 + slot[0] * each, -gap)
+    place = inches + figure.dpi_scale_trans + ScaledTranslation(0, 0, anchor.transAxes)  # type: ignore[arg-type]
     cells = [[(i, 0), (i + 1, 0), (i + 1, 1), (i, 1)] for i in range(len(colours))]
-    bar.add_collection(PolyCollection(cells, fc=colours, ec=MUTED, lw=0.4, clip_on=False), autolim=False)
-    for position, mark in marks.items():
-        bar.text(position, -0.35, mark, ha="center", va="top", size=7.5, color=MUTED)
-    bar.text(len(colours) / 2, -1.8, label, ha="center", va="top", size=8.5)
+    figure.add_artist(PolyCollection(cells, fc=colours, ec=MUTED, lw=0.4, transform=place))
+    crowded = 0.062 * (max(map(len, marks.values())) + 0.4) > step
+    for index, (position, mark) in enumerate(marks.items()):
+        if not crowded or min(index, len(marks) - 1 - index) % 2 == 0:
+            figure.text(position, -0.35, mark, transform=place, ha="center", va="top", size=7.5, color=MUTED)
+    figure.text(len(colours) / 2, -1.8, label, transform=place, ha="center", va="top", size=8.5)
 
 
 def _degrees(value: float, signs: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap, ListedColormap
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
@@ -79,10 +79,10 @@ def source_styles(names: Iterable[str], headline: str | None = None) -> dict[str
 
 @dataclass(frozen=True)
 class Scale:
-    """Stepped colours: `edges` between the steps, a matplotlib colour map's name, and which ends are open."""
+    """Stepped colours: `edges` between the steps, a colour map's name or colours to blend, and which ends are open."""
 
     edges: Sequence[float]
-    colours: str
+    colours: str | tuple[str, ...]
     label: str = ""
     extend: Literal["neither", "min", "max", "both"] = "both"
 
@@ -92,7 +92,9 @@ class Scale:
 
     @property
     def cmap(self) -> ListedColormap:
-        return ListedColormap(mpl.colormaps[self.colours](np.linspace(0.06, 0.94, self.steps)))
+        named = isinstance(self.colours, str)
+        blend = mpl.colormaps[str(self.colours)] if named else LinearSegmentedColormap.from_list("", self.colours)
+        return ListedColormap(blend(np.linspace(0.06, 0.94, self.steps)))
 
     @property
     def norm(self) -> BoundaryNorm:

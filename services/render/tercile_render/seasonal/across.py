@@ -23,6 +23,7 @@ MOST_INDICES_DRAWN = 15
 _RPSS = Scale((-0.6, -0.4, -0.2, -0.1, 0, 0.1, 0.2, 0.4, 0.6), "PuOr")
 _CORRELATION = Scale((-0.8, -0.6, -0.4, -0.2, 0, 0.2, 0.4, 0.6, 0.8), "PuOr")
 _MOST_INDEX_PANELS = 4
+_MEAN: dict[str, Any] = {"color": INK, "linewidth": 2.3, "marker": "o", "markersize": 6, "zorder": 3}
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,10 @@ def skill_by_start_and_lead(summaries: Sequence[Summary]) -> Figure | None:
     if len(cases) < 2:
         return None
     starts, leads = (sorted({int(case.attrs[name]) for case in cases}) for name in ("start_month", "lead"))
-    scores = {"RPSS": ("area_rpss", _RPSS, {}), "Anomaly correlation": ("area_anomaly_correlation", _CORRELATION, {})}
+    scores: dict[str, tuple[str, Scale, dict[str, str]]] = {
+        "RPSS": ("area_rpss", _RPSS, {}),
+        "Anomaly correlation": ("area_anomaly_correlation", _CORRELATION, {}),
+    }
     for index in cases[0].scores["index"].values[:_MOST_INDEX_PANELS] if "index_pearson" in cases[0].scores else ():
         scores[f"Correlation of the index {shorten(index)}"] = ("index_pearson", _CORRELATION, {"index": index})
     span = int(cases[0].attrs["target_span"])
@@ -82,14 +86,14 @@ def index_plumes(summaries: Sequence[Summary], start: str) -> Figure | None:
         return None
     indices = plumes[0]["index"].values[:MOST_INDICES_DRAWN]
     models = list(dict.fromkeys(name for plume in plumes for name in plume["index_member_model"].values))
-    styles, mean = source_styles(models), {"color": INK, "linewidth": 2.3, "marker": "o", "zorder": 3}
+    styles = source_styles(models)
     size = (2.8, 2) if len(indices) > 1 else (5.6, 2.8)
     figure, panels = panel_figure("Index plumes", f"Every member, started in {start}", len(indices), size=size)
     for axes, index in zip(panels, indices, strict=True):
         values = [plume.sel(index=index) for plume in plumes]
         for model, style in styles.items():
             _members(axes, [one.values[one["index_member_model"].values == model] for one in values], style["color"])
-        axes.plot([one.mean().item() for one in values], **mean)
+        axes.plot([one.mean().item() for one in values], **_MEAN)
         axes.axhline(0, color=MUTED, linewidth=0.7, linestyle=":")
         axes.set_xticks(range(len(cases)), [case.attrs["target"] for case in cases], rotation=45 * (len(cases) > 6))
         units = plumes[0].attrs.get("units", "").replace("degC", "°C").replace("unknown", "")
@@ -97,7 +101,7 @@ def index_plumes(summaries: Sequence[Summary], start: str) -> Figure | None:
         axes.set(
             title=shorten(index), ylabel=f"Anomaly ({units})" if units else "Anomaly", xlim=(-0.4, len(cases) - 0.6)
         )
-    add_legend(figure, {"Mean of all members": mean, **styles})
+    add_legend(figure, {"Mean of all members": _MEAN, **styles})
     return figure
 
 

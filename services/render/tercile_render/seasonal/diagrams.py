@@ -18,8 +18,10 @@ from tercile_render.seasonal.words import skill_word
 from tercile_render.style import FAINT, INK, MUTED, PALETTE, source_styles
 from tercile_shared import distribution
 
-_REFERENCE = {"color": MUTED, "linestyle": ":", "linewidth": 1}
+_REFERENCE: dict[str, Any] = {"color": MUTED, "linestyle": ":", "linewidth": 1}
 _MODEL = {"color": "#b4bcc4", "linewidth": 0.8, "zorder": 1.5}
+_FORECAST: dict[str, Any] = {"color": INK, "linewidth": 2}
+_USUAL: dict[str, Any] = {"color": PALETTE[4], "linewidth": 1.6, "linestyle": "--"}
 _RAREST_BIN = 0.005
 _UNIT_TICKS = (0, 0.25, 0.5, 0.75, 1)
 
@@ -96,7 +98,8 @@ def comparison(period: Period) -> Figure | None:
     colours = [INK if name == period.source else PALETTE[int(name not in period.methods)] for name in sources]
     for axes, (name, title) in zip(panels, names.items(), strict=True):
         axes.axvline(0, **_REFERENCE)
-        axes.hlines(rows, *skill[f"area_{name}_interval"].transpose("bound", "source").values, colors=colours)
+        low, high = skill[f"area_{name}_interval"].transpose("bound", "source").values
+        axes.hlines(rows, low, high, colors=colours)
         axes.scatter(skill[f"area_{name}"].values, rows, 22, colours, zorder=3)
         axes.set(title=title, ylim=(len(rows) - 0.4, -0.6), yticks=[])
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -119,7 +122,7 @@ def skill_by_year(period: Period) -> Figure | None:
     figure, (axes,) = panel_figure(
         f"Skill year by year: {period.source}", subtitle, size=(8.6, 1.7), below=0.3, above=0.1
     )
-    colours = np.where(gain.values > 0, PALETTE[0], PALETTE[1])
+    colours = np.where(gain.values > 0, PALETTE[0], PALETTE[1]).tolist()
     axes.vlines(gain["year"].values, 0, gain.values, colors=colours, linewidth=min(10, 380 / gain.size))
     axes.axhline(0, color=MUTED, linewidth=0.7)
     axes.set_ylabel(f"Gain ({label})")
@@ -165,7 +168,6 @@ def distributions(period: Period) -> Figure | None:
     figure, panels = panel_figure(
         "Forecast against climatology", period.subtitle, len(chosen), size=(2.6, 2.1), above=0.45
     )
-    forecast, usual = {"color": INK, "linewidth": 2}, {"color": PALETTE[4], "linewidth": 1.6, "linestyle": "--"}
     for axes, (why, where) in zip(panels, chosen, strict=True):
         one = period.headline.isel(where)
         past = one["training_observed"]
@@ -173,14 +175,14 @@ def distributions(period: Period) -> Figure | None:
         low = max(float(past.min()) - reach, 0 if period.quantity == "rainfall" and past.min() >= 0 else -math.inf)
         amounts = np.linspace(low, float(past.max()) + reach, 50).tolist()
         axes.axvspan(float(one["lower_tercile"]), float(one["upper_tercile"]), color=FAINT, alpha=0.7, linewidth=0)
-        axes.plot(amounts, 100 * distribution.climatological_exceedance(one, amounts=amounts).values.ravel(), **usual)
-        axes.plot(amounts, 100 * distribution.exceedance(one, amounts=amounts).values.ravel(), **forecast)
+        axes.plot(amounts, 100 * distribution.climatological_exceedance(one, amounts=amounts).values.ravel(), **_USUAL)
+        axes.plot(amounts, 100 * distribution.exceedance(one, amounts=amounts).values.ravel(), **_FORECAST)
         skill = skill_word(float(period.scores["skill_class"].isel(where))).lower()
         axes.set_title(f"{_place_name(period, one)}\n{why}past skill: {skill}", size=8.5, weight="normal")
         axes.set(xlabel=period.with_units(period.noun.capitalize()), ylim=(0, 100), yticks=(0, 25, 50, 75, 100))
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     panels[0].set_ylabel("Chance of more (%)")
-    add_legend(figure, {"Forecast": forecast, "Climatology": usual, "Normal range": Patch(color=FAINT)})
+    add_legend(figure, {"Forecast": _FORECAST, "Climatology": _USUAL, "Normal range": Patch(color=FAINT)})
     return figure
 
 

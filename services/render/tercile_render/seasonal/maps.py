@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from tercile_render.figures import add_legend, add_room, shorten
-from tercile_render.maps import Map, bar_under, colour_bar, draw_steps
+from tercile_render.maps import Map, colour_bar, step_bar
 from tercile_render.report import number
 from tercile_render.seasonal.period import CATEGORY_LABELS, LEAST_FAVOURED, Period, favoured
 from tercile_render.seasonal.words import SKILL_WORDS
@@ -21,7 +21,7 @@ from tercile_render.style import INK, MUTED, Scale, diverging_scale, sequential_
 _EDGES = (LEAST_FAVOURED, 0.45, 0.5, 0.6, 0.7)
 _RAMPS = {"rainfall": ("YlOrBr", "Greys", "Blues"), "other": ("Blues", "Greys", "OrRd")}
 _DRY = "#f3d3df"
-_SKILL_COLOURS = ("#fdf0d9", "#c2a5cf", "#6a2c82")
+_SKILL_COLOURS = ("#fdf0d9", "#d3bfe0", "#9162b3")
 _HATCH = "///"
 _SKILL_SCORE = (-0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2)
 _CORRELATION = (-0.6, -0.4, -0.2, -0.1, 0.1, 0.2, 0.4, 0.6)
@@ -52,7 +52,7 @@ def tercile_beside_skill(period: Period, places: Map) -> Figure | None:
     colours = to_rgba_array([*_SKILL_COLOURS, "none"])
     places.paint(right, colours[np.nan_to_num(classes, nan=3).astype(int)])
     marks = {step + 0.5: word for step, word in enumerate(SKILL_WORDS)}
-    draw_steps(bar_under([right]), colours[:3], marks, "Against climatology")
+    step_bar([right], colours[:3], marks, "Against climatology")
     add_legend(figure, _tercile_legend(period))
     return figure
 
@@ -111,7 +111,7 @@ def amounts(period: Period, places: Map, name: str) -> Figure | None:
 
 def tercile_chances(period: Period, places: Map) -> Figure | None:
     chance = period.headline["probability"]
-    scale = Scale(_TERCILE_CHANCE, "BuPu", "Probability (%); 33 is the ordinary chance")
+    scale = Scale(_TERCILE_CHANCE, ("#6f6f6f", "#ffffff", "#6a2c91"), "Probability (%); 33 is the ordinary chance")
     return _chances(period, places, "Probability of each category", chance, CATEGORY_LABELS, scale)
 
 
@@ -202,7 +202,7 @@ def _row(
 def _tercile_colours(quantity: str) -> np.ndarray:
     """RGBA by (category, step): brown to blue for rainfall, blue to red for all else."""
     ramps = _RAMPS.get(quantity, _RAMPS["other"])
-    return np.array([mpl.colormaps[ramp](np.linspace(0.25, 0.9, len(_EDGES))) for ramp in ramps])
+    return np.array([mpl.colormaps[ramp](np.linspace(0.25, 0.82, len(_EDGES))) for ramp in ramps])
 
 
 def _paint_terciles(axes: Axes, places: Map, period: Period, source: str) -> None:
@@ -220,7 +220,7 @@ def _paint_terciles(axes: Axes, places: Map, period: Period, source: str) -> Non
 def _tercile_bars(panels: Sequence[Axes], period: Period) -> None:
     marks = {float(step): f"{100 * edge:.0f}" for step, edge in enumerate(_EDGES)}
     for slot, (colours, label) in enumerate(zip(_tercile_colours(period.quantity), CATEGORY_LABELS, strict=True)):
-        draw_steps(bar_under(panels, slot=(slot, 3)), colours, marks, f"{label.split()[0]} (%)")
+        step_bar(panels, colours, marks, f"{label.split()[0]} (%)", slot=(slot, 3))
 
 
 def _tercile_legend(period: Period) -> dict[str, Artist]:
