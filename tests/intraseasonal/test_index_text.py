@@ -7,10 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tercile._demo.intraseasonal import synthetic_patterns, write_eofs, write_forecast, write_observed
+from tercile_ingest.describe import describe
 from tercile_ingest.intraseasonal.eof_text import read_eof_text
 from tercile_ingest.intraseasonal.index_text import is_index_text, read_index_text
 from tercile_ingest.intraseasonal.pieces import MEAN
 from tercile_shared.errors import InputError
+from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
 
 BOM = """ RMM values up to "real time".
@@ -125,8 +127,12 @@ def test_files_saved_by_a_spreadsheet_read_the_same(text, separator, point):
         (BOM.replace("3   1 ", "2  28 "), "line 5: this day was given before"),
         (BOM.replace("-1.2000", "-1.2O00"), "line 5: RMM1 is '-1.2O00'"),
         (OBSERVED.replace("2020", "2019"), "line 3: day 366"),
-        (OBSERVED + "  2021   2  0.3 0.4 1.2 -0.", "line 5: the last line stops early"),
-        (FORECAST[:-9], "line 11: expected 7 values"),
+        (OBSERVED + "  2021   2  0.3 0.4 1.2 -0.", "line 5: expected 8 values"),
+        (FORECAST[:-9], "line 11: expected 9 values"),
+        (FORECAST.replace("2 366 4 0", "2 366 0"), "line 7: expected 9 values"),
+        (OBSERVED.replace("0.300", "#DIV/0!"), "line 2: PC1 is '#DIV/0!'"),
+        (OBSERVED.replace("2020 365", "2O20 365"), "line 2: this looks like data"),
+        (BOM.replace("RMM1, RMM2", "RMM2, RMM1"), "line 2: the columns must be in the order"),
         (S2S.replace("0048 pf", "0036 pf"), "line 7: the lead is not a whole number of days"),
         (S2S.replace("1999123100", ""), "the start date is missing"),
         ("year,month,day,pc1,pc2,amp,phase\n1981,1,1,0.3,0.4,0.5,4\n", "not an index file"),
@@ -137,6 +143,17 @@ def test_files_saved_by_a_spreadsheet_read_the_same(text, separator, point):
 def test_bad_text_is_refused_with_the_file_and_line(text, message):
     with pytest.raises(InputError, match=f"index.txt.*{message}"):
         read(text)
+
+
+def test_uploads_are_described_by_their_last_day_with_values(tmp_path, eof_text):
+    def summary(text):
+        (tmp_path / "upload").write_text(text, encoding="utf-16")
+        return describe(InputFile(tmp_path / "upload", "upload.txt"), Notices())
+
+    observed, forecast = summary(BOM), summary(S2S)
+    assert (observed.content, observed.variable, observed.last) == ("observations", "RMM", date(2020, 3, 1))
+    assert (forecast.content, forecast.last, forecast.sizes["member"]) == ("forecasts", date(1999, 12, 31), 2)
+    assert [summary(text).variable for text in (OBSERVED, FORECAST, eof_text)] == ["BSISO", "BSISO", "BSISO EOFs"]
 
 
 def test_station_tables_are_not_taken_for_an_index():

@@ -109,7 +109,8 @@ def _oscillation(random: np.random.Generator, days: int, *copies: int) -> NDArra
     values = random.normal(size=(days + 3, *copies, 2, 2)).view(complex)[..., 0]
     for day in range(1, len(values)):
         values[day] = factor * values[day - 1] + np.sqrt(1 - _PERSISTENCE**2) * values[day]
-    return np.moveaxis((values[3:] + values[2:-1] + values[1:-2] + values[:-3]) / 3.75, 0, -2)
+    smooth: NDArray[np.complex128] = (values[3:] + values[2:-1] + values[1:-2] + values[:-3]) / 3.75
+    return np.moveaxis(smooth, 0, -2)
 
 
 def _members(random: np.random.Generator, model: Model, truth: NDArray[np.complex128]) -> NDArray[np.complex128]:

@@ -24,6 +24,7 @@ _Reader = Callable[[Table, list[Row], Notices], xr.DataArray]
 
 _YEARS = (1800, 2200)
 _PCS = ("pc1", "pc2", "pc3", "pc4")
+_AMPLITUDES = ("AMP1", "AMP2")
 _RMMS = ("rmm1", "rmm2")
 _APCC_NAME = re.compile(r"(\d{8})_([A-Za-z0-9]+?)C?_BSISO", re.IGNORECASE)
 _APCC_MEMBERS = {"BOM": 33, "ECM": 51, "CFS": 4, "GFS": 1, "UKM": 24}
@@ -64,6 +65,8 @@ def read_index_text(text: str, name: str, notices: Notices) -> xr.DataArray:
             "Meteorology's RMM, or the S2S project's RMM. Give one of those, or netCDF."
         )
     first, reader = layout
+    if damaged := next((row for row in rows[:first] if sum(map(is_number, row.cells)) >= 5), None):
+        Table(name, [damaged]).fail(0, "this looks like data, but its first values cannot be read")
     # Files joined end to end repeat their header.
     headers = [row.cells for row in rows[:first]]
     return reader(Table(name, [row for row in rows[first:] if row.cells not in headers]), rows[:first], notices)
@@ -74,7 +77,7 @@ def _layout(rows: list[Row]) -> tuple[int, _Reader] | None:
     for first, (_, cells) in enumerate(rows):
         if len(cells) >= 5 and is_number(cells[0]) and cells[1].lower() in _S2S_KINDS:
             return first, _s2s
-        if len(cells) >= 5 and is_whole(cells[0], *_YEARS) and is_number(cells[2]):
+        if len(cells) >= 5 and is_whole(cells[0], *_YEARS) and any(map(is_number, cells[1:3])):
             header = " ".join(cell for row in rows[:first] for cell in row.cells).lower()
             reader = _dated_layout([row.cells for row in rows[first:]], header)
             return (first, reader) if reader else None
@@ -106,20 +109,20 @@ def _amplitude_fits(rows: list[list[str]], first: int, amplitude: int, phase: in
 
 
 def _bom(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
-    table.require(("year", "month", "day", "RMM1", "RMM2"))
+    _check_order(table.name, header, "year", "month", "day", "rmm1", "rmm2", "phase", "amplitude")
+    table.require(("year", "month", "day", "RMM1", "RMM2"), ("phase", "amplitude"))
     years = table.whole(0, "the year", *_YEARS)
     months = ((years - 1970) * 12 + table.whole(1, "the month", 1, 12) - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + table.whole(2, "the day", 1, 31) - 1
     table.refuse(days.astype("datetime64[M]") != months, "that month has no such day")
-    _refuse_cut(table)
     values = _values(table, 3, _RMMS)
     _check_amplitudes(table, values, 6, notices)
     return _observed(table, days, values, _RMMS).assign_attrs(format="BoM RMM text")
 
 
 def _apcc_observed(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
-    table.require(("YEAR", "DAY", "PC1", "PC2", "PC3", "PC4"))
-    _refuse_cut(table)
+    _check_apcc_order(table.name, header)
+    table.require(("YEAR", "DAY", "PC1", "PC2", "PC3", "PC4"), _AMPLITUDES)
     years = table.whole(0, "the year", *_YEARS)
     days = _day_of_year(years, table.whole(1, "the day of the year", 1, 366))
     values = _values(table, 2, _PCS)
@@ -132,8 +135,8 @@ def _apcc_observed(table: Table, header: list[Row], notices: Notices) -> xr.Data
 
 
 def _apcc_forecast(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
-    table.require(("YEAR", "MEMBER", "DAY", "PC1", "PC2", "PC3", "PC4"))
-    _refuse_cut(table)
+    _check_apcc_order(table.name, header)
+    table.require(("YEAR", "MEMBER", "DAY", "PC1", "PC2", "PC3", "PC4"), _AMPLITUDES)
     years, day_numbers = table.whole(0, "the year", *_YEARS), table.whole(2, "the day", 1, 366 + LONGEST_LEAD)
     days = _day_of_year(years, day_numbers)
     labels = np.array([row.cells[1] for row in table.rows])
@@ -180,8 +183,7 @@ def _with_apcc_mean(blocks: _Ensemble, name: str, centre: str, notices: Notices)
 
 
 def _s2s(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
-    table.require(("hours", "type", "member", "RMM1", "RMM2"))
-    _refuse_cut(table)
+    table.require(("hours", "type", "member", "RMM1", "RMM2"), ("amplitude", "phase"))
     words = next((row.cells for row in header if any(re.fullmatch(r"\d{10}", cell) for cell in row.cells)), [])
     stamp = re.search(r"(?<!\d)(\d{8})\d\d(?!\d)", " ".join([*words, PurePosixPath(table.name).name]))
     if (start := _date(stamp[1]) if stamp else None) is None:
@@ -206,11 +208,20 @@ def _s2s(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
     return _forecast(complete, np.datetime64(start), _RMMS, format="S2S RMM text", centre=centre)
 
 
-def _refuse_cut(table: Table) -> None:
-    """A download that stops in mid-number leaves a last row that is shorter than all the others."""
-    widths = [sum(map(is_number, row.cells)) for row in table.rows[-3:]]
-    if len(widths) == 3 and widths[2] < min(widths[:2]) and all(map(is_number, table.rows[-1].cells[2:])):
-        table.fail(-1, "the last line stops early, so the file is cut short")
+def _check_order(name: str, header: list[Row], *names: str) -> None:
+    """Columns are read by position, so a header that names them in another order must not pass."""
+    for row in header:
+        cells = [cell.lower().strip(".,") for cell in row.cells]
+        places = [cells.index(column) for column in names if column in cells]
+        if places != sorted(places):
+            raise InputError(
+                f"{name}, line {row.line}: the columns must be in the order {', '.join(names)}. Move them."
+            )
+
+
+def _check_apcc_order(name: str, header: list[Row]) -> None:
+    for components in (_PCS, ("bsiso1-1", "bsiso1-2", "bsiso2-1", "bsiso2-2")):
+        _check_order(name, header, "year", "member", "day", *components)
 
 
 def _values(table: Table, first: int, components: tuple[str, ...]) -> NDArray[np.float64]:
@@ -271,7 +282,8 @@ def _with_mean(ensemble: _Ensemble) -> _Ensemble:
 
 
 def _day_of_year(years: NDArray[np.int64], day: NDArray[np.int64] | int) -> _Days:
-    return (years - 1970).astype("datetime64[Y]").astype("datetime64[D]") + day - 1
+    days: _Days = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]") + day - 1
+    return days
 
 
 def _date(digits: str) -> date | None:

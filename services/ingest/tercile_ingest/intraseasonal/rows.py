@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tercile_shared.errors import InputError
 
@@ -66,13 +66,15 @@ class Table:
             f"{self.name}, line {self.rows[row].line}: {problem}. Correct the line, or get the file again."
         )
 
-    def refuse(self, faulty: NDArray[np.bool_], problem: str) -> None:
-        if faulty.any():
-            self.fail(int(faulty.argmax()), problem)
+    def refuse(self, faulty: ArrayLike, problem: str) -> None:
+        if np.any(faulty):
+            self.fail(int(np.argmax(faulty)), problem)
 
-    def require(self, columns: tuple[str, ...]) -> None:
-        short = np.array([len(row.cells) < len(columns) for row in self.rows])
-        self.refuse(short, f"expected {len(columns)} values ({', '.join(columns)}); the file may be cut short")
+    def require(self, columns: tuple[str, ...], optional: tuple[str, ...] = ()) -> None:
+        """Optional columns are wanted on every line if most lines have them: else a value is lost or has shifted."""
+        widths = np.array([len(row.cells) for row in self.rows])
+        wanted = (columns + optional)[: max(len(columns), math.ceil(np.median(widths)))]
+        self.refuse(widths < len(wanted), f"expected {len(wanted)} values ({', '.join(wanted)}); it may be cut short")
 
     def numbers(self, column: int, what: str) -> NDArray[np.float64]:
         cells = [row.cells[column] for row in self.rows]

@@ -1,6 +1,7 @@
 """The ingest stage of an intraseasonal run."""
 
 import calendar
+from datetime import date, timedelta
 from typing import TypeAlias
 
 import numpy as np
@@ -176,7 +177,7 @@ def _save_olr(job: _Job, observations: Observations, modes: list[str], prepared:
     olr = xr.Dataset({"pattern": _as_grid(_by_mode(patterns, modes))}, attrs={"units": patterns.attrs["units"]})
     anomalies = []
     for model, age in prepared["age"].to_series().dropna().astype(int).items():
-        start = np.datetime64(prepared.attrs["start_date"], "ns") - age * _DAY
+        start = np.datetime64(date.fromisoformat(prepared.attrs["start_date"]) - timedelta(int(age)), "ns")
         if observations.basis and (field := olr_anomaly(job, str(model), start, observations.basis)) is not None:
             anomalies.append(_as_grid(field.assign_coords(lead=field["lead"] - age)).expand_dims(source=[model]))
     if anomalies:

@@ -28,7 +28,7 @@ def run(job: Job[IntraseasonalSpec]) -> None:
     observed = to_complex(job.load("observed.nc")["value"])
     prepared = job.load("work/prepared.nc")
     means = to_complex(prepared["value"])
-    methods = [name for name in METHODS if name in job.spec.methods]
+    methods: list[str] = [name for name in METHODS if name in job.spec.methods]
     combined = _combine(means, observed, methods)
     _note_untrained(job, combined)
     job.save("hindcast.nc", _hindcast(means, combined).assign_attrs(prepared.attrs, headline_source=methods[0]))

@@ -27,12 +27,12 @@ _SCORES = {
     "msss": ("MSSS", 0),
 }
 _LOWEST_MSSS_SHOWN = -2
-_STRATA = {
+_STRATA: dict[str, tuple[str, dict[str, Any]]] = {
     "strong": ("Amplitude ≥ 1", {"color": INK, "linewidth": 2}),
     "weak": ("Amplitude < 1", {"color": INK, "linestyle": "--"}),
     **{f"phase{n}{n + 1}": (f"Phases {n}–{n + 1}", {"color": PALETTE[n // 2], "linewidth": 1.1}) for n in (1, 3, 5, 7)},
 }
-_MEMBER = {"color": "#aab3bc", "linewidth": 0.6}
+_MEMBER: dict[str, Any] = {"color": "#aab3bc", "linewidth": 0.6}
 _Draw = Callable[[Axes, xr.Dataset, str], None]
 
 
