@@ -1,7 +1,7 @@
 """Kernels over the members of each case.
 
-Members are copied in tiles with the cases side by side, so the processor does several cases at once whichever way
-the array lies in memory.
+Cases are taken in tiles, side by side, so that the processor does several at once. `ascontiguousarray` gathers a
+member's tile where the members lie together in memory, and otherwise copies nothing.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 
 from tercile_shared.kernels import Array, in_threads, kernel
 
-_TILE = 128
+_TILE, _WIDE_TILE = 128, 512
 _WORTH_A_THREAD = 200_000
 
 
@@ -39,27 +39,42 @@ def over_members(function: Callable[..., None], members: Array, others: list[Arr
 
 
 @kernel
+def _gap(first: float, second: float) -> float:
+    gap = abs(first - second)
+    return gap if gap > 0 else 0.0
+
+
+@kernel
+def _add_gaps(tile: Array, member: int, between: Array) -> None:
+    """Add a member's distances from those before it. Four at a time saves most of the writes."""
+    own = tile[member]
+    for j in range(0, member - 3, 4):
+        a, b, c, d = tile[j], tile[j + 1], tile[j + 2], tile[j + 3]
+        for case in range(len(between)):
+            x = own[case]
+            between[case] += (_gap(x, a[case]) + _gap(x, b[case])) + (_gap(x, c[case]) + _gap(x, d[case]))
+    for j in range(member - member % 4, member):
+        for case in range(len(between)):
+            between[case] += _gap(own[case], tile[j, case])
+
+
+@kernel
 def crps(members: Array, observed: Array, fair: bool, start: int, stop: int, out: Array) -> None:
     """mean |x - o| - sum over pairs |x_i - x_j| / (m (m - 1) if fair else m^2), over the m members present."""
     tile = np.empty((members.shape[1], _TILE))
-    count, distance, between = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
     for row in range(len(members)):
         for first in range(start, stop, _TILE):
-            size = min(_TILE, stop - first)
-            source, truth = members[row, :, first : first + size], observed[row, first : first + size]
-            for case in range(size):
-                count[case] = distance[case] = between[case] = 0.0
+            last = min(first + _TILE, stop)
+            truth, size = np.ascontiguousarray(observed[row, first:last]), last - first
+            count, distance, between = np.zeros(size), np.zeros(size), np.zeros(size)
             for i in range(len(tile)):
+                member = np.ascontiguousarray(members[row, i, first:last])
                 for case in range(size):
-                    tile[i, case] = source[i, case] - truth[case]
-                for case in range(size):
-                    known = tile[i, case] == tile[i, case]
-                    count[case] += known
-                    distance[case] += abs(tile[i, case]) if known else 0.0
-                for j in range(i):
-                    for case in range(size):
-                        gap = abs(tile[i, case] - tile[j, case])
-                        between[case] += gap if gap > 0 else 0.0
+                    tile[i, case] = error = member[case] - truth[case]
+                    count[case] += error == error
+                    distance[case] += _gap(error, 0.0)
+            for i in range(len(tile)):
+                _add_gaps(tile, i, between)
             for case in range(size):
                 out[row, first + case] = (distance[case] - between[case] / (count[case] - fair)) / count[case]
 
@@ -69,24 +84,20 @@ def edge_error(
     members: Array, observed: Array, lower: Array, upper: Array, both: bool, start: int, stop: int, out: Array
 ) -> None:
     """The squared error of the share of members below `lower`, plus, if `both`, that of the share above `upper`."""
-    count, below, above = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
-    low, high, tile = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
     for row in range(len(members)):
-        for first in range(start, stop, _TILE):
-            size = min(_TILE, stop - first)
-            source = members[row, :, first : first + size]
-            for case in range(size):
-                count[case] = below[case] = above[case] = 0.0
-                low[case], high[case] = lower[row, first + case], upper[row, first + case]
-            for i in range(len(source)):
+        for first in range(start, stop, _WIDE_TILE):
+            last = min(first + _WIDE_TILE, stop)
+            low, high = np.ascontiguousarray(lower[row, first:last]), np.ascontiguousarray(upper[row, first:last])
+            truth, size = np.ascontiguousarray(observed[row, first:last]), last - first
+            count, below, above = np.zeros(size), np.zeros(size), np.zeros(size)
+            for i in range(members.shape[1]):
+                member = np.ascontiguousarray(members[row, i, first:last])
                 for case in range(size):
-                    tile[case] = source[i, case]
-                for case in range(size):
-                    count[case] += tile[case] == tile[case]
-                    below[case] += tile[case] < low[case]
-                    above[case] += tile[case] > high[case]
+                    count[case] += member[case] == member[case]
+                    below[case] += member[case] < low[case]
+                    above[case] += member[case] > high[case]
+            errors = out[row, first:last]
             for case in range(size):
-                truth = observed[row, first + case]
-                error = (below[case] / count[case] - (truth < low[case])) ** 2
-                error += both * (above[case] / count[case] - (truth > high[case])) ** 2
-                out[row, first + case] = np.nan if np.isnan(truth + low[case] + high[case]) else error
+                error = (below[case] / count[case] - (truth[case] < low[case])) ** 2
+                error += both * (above[case] / count[case] - (truth[case] > high[case])) ** 2
+                errors[case] = np.nan if np.isnan(truth[case] + low[case] + high[case]) else error

@@ -21,8 +21,10 @@ def _first(totals: Array) -> Array:
 
 @dataclass(frozen=True)
 class Statistic:
-    """`kernel(*arrays, weights, *constants, out)` takes arrays by (cell, case), and fills each cell's row of `out` with
-    its count and then `size` totals. `formula` turns `totals(total, cell)` into a score, or into `outputs` of them.
+    """A score, or `outputs` of them, as a `formula` in `totals(total, cell)`.
+
+    `kernel(*arrays, weights, *constants, out)` takes arrays by (cell, case), and fills each cell's row of `out` with
+    its count and then `size` totals.
     """
 
     kernel: Callable[..., None]

@@ -2,53 +2,108 @@
 
 import numpy as np
 
-from tercile_shared.kernels import Array, kernel_for
+from tercile_shared.kernels import Array, kernel, kernel_for
 
-# Cells are summed side by side in tiles, which reads memory in order when time is the slowest dimension.
-_TILE = 256
+_TILE = 512
+_FEW_CELLS = 16
+
+
+@kernel
+def _side_by_side(values: Array) -> bool:
+    """Whether neighbours in memory are cells, as when time is the slowest dimension. Then tiles of cells are summed
+    together, several at once; `ascontiguousarray` copies nothing there, and tells the compiler so.
+    """
+    return len(values) >= _FEW_CELLS and values.strides[0] == values.itemsize
+
+
+@kernel
+def _error_terms(f: float, o: float, w: float) -> tuple[float, float, float, float, float]:
+    error = f - o
+    known = (w > 0) & (error == error)
+    error, w = (error, w) if known else (0.0, 0.0)
+    return 1.0 * known, w, w * error, w * abs(error), w * error * error
+
+
+@kernel
+def _moment_terms(f: float, o: float, w: float) -> tuple[float, float, float, float, float, float, float]:
+    known = (w > 0) & (f == f) & (o == o)
+    f, o, w = (f, o, w) if known else (0.0, 0.0, 0.0)
+    return 1.0 * known, w, w * f, w * o, w * f * f, w * o * o, w * f * o
 
 
 @kernel_for("in2 in2 in2 out")
 def errors(forecast: Array, observed: Array, weights: Array, out: Array) -> None:
     """The mean error, absolute error and squared error."""
+    cases = forecast.shape[1]
     for first in range(0, len(out), _TILE):
-        size = min(_TILE, len(out) - first)
-        count, total = np.zeros(size), np.zeros(size)
-        plain, absolute, squared = np.zeros(size), np.zeros(size), np.zeros(size)
-        f, o, w = forecast[first : first + size], observed[first : first + size], weights[first : first + size]
+        f, o, w = forecast[first : first + _TILE], observed[first : first + _TILE], weights[first : first + _TILE]
+        count, total = np.zeros(len(f)), np.zeros(len(f))
+        plain, absolute, squared = np.zeros(len(f)), np.zeros(len(f)), np.zeros(len(f))
+        if _side_by_side(f):
+            for case in range(cases):
+                fs, os = np.ascontiguousarray(f[:, case]), np.ascontiguousarray(o[:, case])
+                if case == 0 or w.strides[1]:
+                    ws = np.ascontiguousarray(w[:, case])
+                for c in range(len(f)):
+                    n, t, e, a, s = _error_terms(fs[c], os[c], ws[c])
+                    count[c], total[c] = count[c] + n, total[c] + t
+                    plain[c], absolute[c], squared[c] = plain[c] + e, absolute[c] + a, squared[c] + s
+        else:
+            for c in range(len(f)):
+                for case in range(cases):
+                    n, t, e, a, s = _error_terms(f[c, case], o[c, case], w[c, case])
+                    count[c], total[c] = count[c] + n, total[c] + t
+                    plain[c], absolute[c], squared[c] = plain[c] + e, absolute[c] + a, squared[c] + s
+        for c in range(len(f)):
+            row = out[first + c]
+            row[0], row[1], row[2], row[3] = (
+                count[c],
+                plain[c] / total[c],
+                absolute[c] / total[c],
+                squared[c] / total[c],
+            )
+
+
+@kernel
+def _origins(forecast: Array, observed: Array, weights: Array) -> tuple[Array, Array]:
+    """Each cell's first pair. Sums about it do not cancel, and are exactly zero for a constant."""
+    f0, o0 = np.zeros(len(forecast)), np.zeros(len(forecast))
+    for c in range(len(forecast)):
         for case in range(forecast.shape[1]):
-            for cell in range(size):
-                error, weight = f[cell, case] - o[cell, case], w[cell, case]
-                known = (weight > 0) & (error == error)
-                error, weight = (error, weight) if known else (0.0, 0.0)
-                count[cell] += known
-                total[cell] += weight
-                plain[cell] += weight * error
-                absolute[cell] += weight * abs(error)
-                squared[cell] += weight * error * error
-        for cell in range(size):
-            row = out[first + cell]
-            row[0], row[1] = count[cell], plain[cell] / total[cell]
-            row[2], row[3] = absolute[cell] / total[cell], squared[cell] / total[cell]
+            if weights[c, case] > 0 and not np.isnan(forecast[c, case] + observed[c, case]):
+                f0[c], o0[c] = forecast[c, case], observed[c, case]
+                break
+    return f0, o0
 
 
 @kernel_for("in2 in2 in2 out")
 def moments(forecast: Array, observed: Array, weights: Array, out: Array) -> None:
     """The two means, the two variances (divisor n) and the covariance."""
-    for cell in range(len(out)):
-        count, total, f0, o0 = 0, 0.0, 0.0, 0.0
-        sf = so = sff = soo = sfo = 0.0
-        for case in range(forecast.shape[1]):
-            f, o, w = forecast[cell, case], observed[cell, case], weights[cell, case]
-            if w > 0 and not np.isnan(f + o):
-                # Sums about the first pair do not cancel, and are exactly zero for a constant.
-                if count == 0:
-                    f0, o0 = f, o
-                f, o, count, total = f - f0, o - o0, count + 1, total + w
-                sf, so, sff, soo, sfo = sf + w * f, so + w * o, sff + w * f * f, soo + w * o * o, sfo + w * f * o
-        sf, so, row = sf / total, so / total, out[cell]
-        row[0], row[1], row[2] = count, f0 + sf, o0 + so
-        row[3], row[4], row[5] = sff / total - sf * sf, soo / total - so * so, sfo / total - sf * so
+    cases = forecast.shape[1]
+    for first in range(0, len(out), _TILE):
+        f, o, w = forecast[first : first + _TILE], observed[first : first + _TILE], weights[first : first + _TILE]
+        (f0, o0), size = _origins(f, o, w), len(f)
+        count, total, sf, so = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+        sff, soo, sfo = np.zeros(size), np.zeros(size), np.zeros(size)
+        if _side_by_side(f):
+            for case in range(cases):
+                fs, os = np.ascontiguousarray(f[:, case]), np.ascontiguousarray(o[:, case])
+                if case == 0 or w.strides[1]:
+                    ws = np.ascontiguousarray(w[:, case])
+                for c in range(size):
+                    n, t, a, b, aa, bb, ab = _moment_terms(fs[c] - f0[c], os[c] - o0[c], ws[c])
+                    count[c], total[c], sf[c], so[c] = count[c] + n, total[c] + t, sf[c] + a, so[c] + b
+                    sff[c], soo[c], sfo[c] = sff[c] + aa, soo[c] + bb, sfo[c] + ab
+        else:
+            for c in range(size):
+                for case in range(cases):
+                    n, t, a, b, aa, bb, ab = _moment_terms(f[c, case] - f0[c], o[c, case] - o0[c], w[c, case])
+                    count[c], total[c], sf[c], so[c] = count[c] + n, total[c] + t, sf[c] + a, so[c] + b
+                    sff[c], soo[c], sfo[c] = sff[c] + aa, soo[c] + bb, sfo[c] + ab
+        for c in range(size):
+            a, b, row = sf[c] / total[c], so[c] / total[c], out[first + c]
+            row[0], row[1], row[2] = count[c], f0[c] + a, o0[c] + b
+            row[3], row[4], row[5] = sff[c] / total[c] - a * a, soo[c] / total[c] - b * b, sfo[c] / total[c] - a * b
 
 
 @kernel_for("in2 in2 in2 out")
