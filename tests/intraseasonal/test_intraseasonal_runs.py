@@ -4,6 +4,7 @@ import cmath
 import shutil
 from dataclasses import replace
 from datetime import date, timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -201,7 +202,7 @@ def test_a_tree_of_several_centres_is_split_by_model_name(run, tmp_path, observe
     shutil.copy(observed, tree)
     job = run(tree, {"CFSv2": tree, "ECMWF": tree})
     assert job.load("skill.nc").own_sample_size.sel(mode="bsiso2", lead=3).values.tolist() == [3, 3, 3, 1]
-    assert {"file_skipped", "out_of_season", "few_starts", "best_untrained"} == set(codes(job))
+    assert {"file_skipped", "out_of_season", "few_starts", "best_untrained", "target_day"} == set(codes(job))
     with pytest.raises(InputError, match="CFS, ECM, and the model name 'mine'"):
         run(observed, {"mine": tree})
 
@@ -260,6 +261,13 @@ def test_a_forecast_that_cannot_be_verified_yet_draws_no_empty_figure_and_claims
     assert "skill unknown" in job.path("report.html").read_text()
 
 
+def test_real_time_scores_of_a_closed_archive_are_for_its_last_start(run, rmm):
+    job = run(rmm.observed, {"A": rmm.write_model("a", WEEKLY, LEADS, noisy(rmm, WEEKLY, 1))}, methods=["mean"])
+    skill = job.load("skill.nc")
+    assert (skill.target_day, codes(job)) == ("2016-10-27", ["target_day"])
+    assert skill.realtime_rmse.dropna("lead").lead.values.tolist() == [7]
+
+
 def test_the_report_says_when_there_is_no_skill(run, rmm):
     values = noisy(rmm, WEEKLY, 1) - rmm.perfect(WEEKLY, LEADS)
     page = run(rmm.observed, {"A": rmm.write_model("a", WEEKLY, LEADS, values)}).path("report.html").read_text()
@@ -286,11 +294,11 @@ def test_inputs_that_do_not_fit_are_refused(run, rmm, observed):
 
 
 @pytest.mark.realdata
-def test_the_real_rmm_models_give_the_known_table_and_best_meets_its_targets(run, real_data):
-    folder = real_data / "rmm"
-    models = {"ECMWF": folder / "ecmwf_reforecasts_day01.tar.gz"}
-    models |= {name: sorted(folder.glob(f"{name.lower()}_ensemble_mean_*.nc")) for name in ("BoM", "CNRM")}
-    skill = run(folder / "rmm.74toRealtime.txt", models).load("skill.nc").sel(mode="rmm", lead=slice(1, 30))
+def test_the_manual_s_example_gives_the_known_table_and_best_meets_its_targets(real_data, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "intraseasonal.md").read_text()
+    monkeypatch.chdir(real_data / "rmm")
+    exec(manual.split("```python")[1].split("```")[0], example := {})
+    skill, models = example["result"].skill.sel(mode="rmm", lead=slice(1, 30)), ["ECMWF", "BoM", "CNRM"]
     known = [
         [0.906, 0.855, 0.788, 0.707, 0.624, 0.519, 0.466],
         [0.862, 0.758, 0.615, 0.534, 0.448, 0.336, 0.277],
@@ -300,7 +308,9 @@ def test_the_real_rmm_models_give_the_known_table_and_best_meets_its_targets(run
     table = skill.correlation.sel(source=[*models, "mean"], lead=[1, 5, 10, 15, 20, 25, 30])
     np.testing.assert_allclose(table, known, atol=0.002)
     assert (skill.sample_size == 208).all()
-    best, single = skill.sel(source="best"), skill.sel(source=list(models))
+    best, single = skill.sel(source="best"), skill.sel(source=models)
     gain = best.correlation - single.correlation.max("source")
     assert gain.min() > -0.005 and gain.mean() > 0
     assert (best.rmse < single.rmse.min("source")).all()
+    for source, row in zip(["best", "mean", *models], skill.correlation.sel(lead=table.lead).values, strict=True):
+        assert f"| {source} | {' | '.join(f'{value:.3f}' for value in row)} |" in manual.replace("`", "")

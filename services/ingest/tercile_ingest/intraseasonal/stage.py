@@ -95,10 +95,23 @@ def _prepare(job: _Job, models: dict[str, xr.DataArray], modes: list[str], last_
         {
             "start_date": _iso(start),
             "period_label": f"from {_iso(start)}",
-            "target_day": str(job.spec.target_day or _iso(last_observed)),
+            "target_day": str(job.spec.target_day or _target_day(job, value, last_observed)),
             "start_months": _months_in_words(months),
         },
     )
+
+
+def _target_day(job: _Job, forecasts: xr.DataArray, last_observed: np.datetime64) -> str:
+    """The latest observed day, unless the forecasts had all run out by then."""
+    valid = (forecasts["start"] + forecasts["lead"] * _DAY).where(
+        forecasts.notnull().any(["model", "mode", "component"])
+    )
+    if valid.max() >= last_observed:
+        return _iso(last_observed)
+    day = _iso(valid.dropna("start", how="all")["start"].values[-1])
+    message = f"No forecast reaches the last observed day, so real-time scores are for the last start, {day}."
+    job.notices.add("target_day", message, "info")
+    return day
 
 
 def _usable(job: _Job, model: str, index: xr.DataArray) -> xr.DataArray:

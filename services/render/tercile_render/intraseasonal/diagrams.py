@@ -84,7 +84,7 @@ def composites(skill: xr.Dataset, mode: str) -> Figure | None:
     sources = [name for name in one["source"].values if paths["forecast"].sel(source=name).notnull().any()]
     if not sources:
         return None
-    subtitle = f"Mean paths by the phase observed at the start, on each source's own starts in {skill.start_months}"
+    subtitle = f"Mean paths by the phase observed at the start, in {skill.start_months}"
     figure, panels = panel_figure(
         f"{MODE_LABELS[mode]} composites", subtitle, len(sources), columns=4, size=(2.2, 2.2), left=0.35, below=0.3
     )

@@ -81,15 +81,17 @@ def one_model(skill: xr.Dataset, model: str, style: dict[str, Any]) -> Figure | 
 
 
 def stratified(skill: xr.Dataset, source: str) -> Figure | None:
+    """A model on all its starts; a combination on the common ones, where it has every model."""
     own = skill.sel(source=source)
-    if own["own_stratum_rmse"].isnull().all():
+    prefix = "own_stratum_" if own["source_kind"] == "model" else "stratum_"
+    if own[f"{prefix}rmse"].isnull().all():
         return None
 
     def draw(axes: Axes, one: xr.Dataset, score: str) -> None:
         for stratum, (_, style) in _STRATA.items():
-            _curve(axes, one[f"own_stratum_{score}"].sel(stratum=stratum), style)
+            _curve(axes, one[prefix + score].sel(stratum=stratum), style)
 
-    counts = own["own_stratum_sample_size"].max("lead")
+    counts = own[f"{prefix}sample_size"].max("lead")
     subtitle = f"By the index observed at the start: {int(counts.min())} to {int(counts.max())} starts in each group"
     figure = _score_rows(f"{source}: scores by initial amplitude and phase", subtitle, own, {"": draw})
     add_legend(figure, dict(_STRATA.values()))

@@ -136,7 +136,7 @@ def _skill(report: Report, skill: xr.Dataset, styles: diagrams.Styles) -> None:
     caption = f"Scores of '{headline}' by the observed initial state."
     report.figure(f"stratified_{headline}", caption, partial(panels.stratified, skill, headline))
     for mode in skill["mode"].values:
-        caption = f"{MODE_LABELS[mode]} composite tracks. Dots are 5 days apart."
+        caption = f"{MODE_LABELS[mode]} composite tracks: models on their own starts, combinations on common ones."
         report.figure(f"composites_{mode}", caption, partial(diagrams.composites, skill, mode))
     caption = "Potential predictability beside actual skill. The gap is what a better model could gain."
     report.figure("predictability", caption, partial(panels.predictability, skill, styles))
@@ -194,4 +194,5 @@ def _olr(report: Report, forecast: xr.Dataset, source: str, stem: str) -> None:
         caption = f"{source}: OLR anomalies in four 5-day means. Blue means more cloud and rain than usual."
         report.figure(f"olr_{stem}", caption, partial(panels.olr_maps, forecast, source, Map(forecast["olr_anomaly"])))
     elif source == forecast.attrs["headline_source"]:
-        report.text("For OLR maps, give the BSISO patterns with --eofs, or add observed OLR to --obs.")
+        patterns = "" if "rmm" in forecast["mode"] else ", or give the BSISO patterns with --eofs"
+        report.text(f"For OLR maps, add observed daily OLR to --obs{patterns}.")

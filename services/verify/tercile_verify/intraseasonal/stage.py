@@ -62,7 +62,9 @@ def _compared(job: _Job, forecasts: xr.DataArray, observed: xr.DataArray) -> xr.
     cases = _comparable_cases(job, forecasts, truth)
     terms = own.where(cases, 0).isel(start=cases.any(["mode", "lead"]).values)
     scores = _scores(job, terms.sum("start"))
-    tracks = samples.composite_tracks(forecasts, truth, groups)
+    tracks = samples.composite_tracks(
+        forecasts.where(cases | forecasts["source"].isin(list(job.spec.models))), truth, groups
+    )
     parts = [
         scores.assign(horizon=horizons(scores)),
         _intervals(job, terms, scores),
