@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from tercile_render.figures import add_legend, panel_figure, shorten
-from tercile_render.style import MUTED, PALETTE
+from tercile_render.style import INK, MUTED, PALETTE
 from tercile_shared.oscillation import MODE_LABELS, on_diagram, to_complex
 
 Styles: TypeAlias = Mapping[str, dict[str, Any]]
@@ -35,7 +35,7 @@ REGIONS = {
 _AXES = {"rmm": ("RMM1", "RMM2"), "bsiso1": ("PC2", "−PC1"), "bsiso2": ("PC4", "−PC3")}
 _OBSERVED = {"color": "#7d8791", "linewidth": 2.0, "marker": "o", "markersize": 2.8}
 _VERIFYING = {"color": "#7d8791", "linewidth": 1.3, "linestyle": ":"}
-_MEMBER = {"linewidth": 0.6, "alpha": 0.35}
+_MEMBER: dict[str, Any] = {"color": PALETTE[5], "linewidth": 0.6, "alpha": 0.55}
 _EVERY_FIFTH_DAY = {"marker": "o", "markersize": 4, "markevery": 5}
 
 
@@ -68,9 +68,8 @@ def phase_diagram(
             legend["Observed since"] = _VERIFYING
         if members_of and members.count() > paths.count():
             points = on_diagram(members.sel(mode=mode).transpose("member", "lead").values, mode)
-            style = {"color": styles[members_of]["color"], **_MEMBER}
-            axes.add_collection(LineCollection(list(np.stack([points.real, points.imag], axis=-1)), **style))
-            legend["Members"] = style
+            axes.add_collection(LineCollection(list(np.stack([points.real, points.imag], axis=-1)), **_MEMBER))
+            legend["Members"] = _MEMBER
         for name, style in styles.items():
             _plot(axes, on_diagram(paths.sel(source=name, mode=mode), mode), **style, **_EVERY_FIFTH_DAY)
     add_legend(figure, {**legend, **styles})
@@ -113,11 +112,10 @@ def _plot(axes: Axes, path: xr.DataArray, **style: Any) -> None:
 def _observed_track(axes: Axes, track: xr.DataArray) -> None:
     _plot(axes, track, **_OBSERVED)
     known = track.dropna("time").to_series()
+    _plot(axes, track.dropna("time")[-1:], color=INK, marker="*", markersize=11, zorder=4)
     for day, point in known.iloc[::-10].items():
         label = f"{pd.Timestamp(str(day)):%d %b}".lstrip("0")
-        axes.annotate(
-            label, (point.real, point.imag), (4, 3), textcoords="offset points", size=7, color=MUTED, zorder=4
-        )
+        axes.annotate(label, (point.real, point.imag), (4, 3), textcoords="offset points", size=7, zorder=4)
 
 
 def _frame(axes: Axes, mode: str, reach: float, *, regions: bool = True) -> None:

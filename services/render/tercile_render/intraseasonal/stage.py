@@ -178,7 +178,7 @@ def _model(
 ) -> None:
     report.section(model)
     if model in forecast["model"]:
-        style = {model: styles[model] | {"linewidth": 2.2, "zorder": 3}}
+        style = source_styles([model], model)
         title = f"{model}: run of {_day(forecast['model_start'].sel(model=model).values)}"
         draw = partial(diagrams.phase_diagram, title, to_complex(forecast["observed"]), style, forecast, model)
         report.figure(f"phase_diagram_{stem}", f"{model}: members and ensemble mean.", draw)
