@@ -25,7 +25,7 @@ def decompose(products: Array, kept: Array, size: int, matrix: Array, vectors: A
         settled = True
         for i in range(1, size):
             for j in range(i):
-                if abs(matrix[i, j]) <= 1e-14:
+                if matrix[i, j] ** 2 <= 1e-20 * abs(matrix[i, i] * matrix[j, j]) + 1e-30:
                     continue
                 settled = False
                 half, off = (matrix[j, j] - matrix[i, i]) / 2, matrix[i, j]

@@ -48,12 +48,27 @@ def moments_of(models: Array, observed: Array, training: Array) -> Moments:
     """
     models = np.array(models, dtype=float, order="C")
     observed = np.array(observed, dtype=float, order="C")
-    origin = np.nan_to_num(np.fmin.reduce(models, axis=1))
-    models -= origin[:, None]
+    origin = _shift(models)
     size, places = len(models) + 1, observed.shape[1]
     mean, products = np.empty((len(training), size, places)), np.empty((len(training), size, size, places))
-    _accumulate(_terms(models, observed), training, np.vstack([origin, np.zeros(places)]), mean, products)
+    _accumulate(_terms(models, observed), training, origin, mean, products)
     return Moments(models, observed, training, mean, products)
+
+
+@kernel
+def _shift(models: Array) -> Array:
+    """Measure each model from its first value, so that sums do not cancel. The observations' origin stays zero."""
+    origin = np.zeros((len(models) + 1, models.shape[2]))
+    for i in range(len(models)):
+        for p in range(models.shape[2]):
+            for year in range(models.shape[1]):
+                if not np.isnan(models[i, year, p]):
+                    origin[i, p] = models[i, year, p]
+                    break
+        for year in range(models.shape[1]):
+            for p in range(models.shape[2]):
+                models[i, year, p] -= origin[i, p]
+    return origin
 
 
 @kernel
@@ -77,9 +92,9 @@ def _terms(models: Array, observed: Array) -> Array:
 
 @kernel
 def _add(first: Array, second: Array, out: Array) -> None:
-    for term in range(len(out)):
-        for p in range(out.shape[1]):
-            out[term, p] = first[term, p] + second[term, p]
+    a, b, total = first.ravel(), second.ravel(), out.ravel()
+    for term in range(len(total)):
+        total[term] = a[term] + b[term]
 
 
 @kernel

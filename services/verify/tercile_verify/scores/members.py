@@ -11,7 +11,7 @@ import numpy as np
 
 from tercile_shared.kernels import Array, in_threads, kernel
 
-_TILE, _WIDE_TILE = 128, 512
+_TILE, _WIDE_TILE = 128, 2000
 _WORTH_A_THREAD = 200_000
 
 

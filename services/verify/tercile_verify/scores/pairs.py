@@ -8,40 +8,76 @@ from tercile_verify.scores import sums
 
 # Up to here, comparing every pair is quicker than sorting.
 _FEW_CASES = 100
-_TILE = 64
+_TILE = 128
 
 
 def roc(forecast: Array, observed: Array, weights: Array, out: Array) -> None:
     """The weighted share of (event, non-event) pairs in which the event had the higher forecast; ties count a half."""
     if forecast.shape[1] <= _FEW_CASES:
-        concordance(forecast, observed, weights, out)
+        _paired_roc(forecast, observed, weights, out)
     else:
         _sorted_roc(forecast, observed, weights, np.argsort(forecast), out)
+
+
+@kernel
+def _tile(forecast: Array, observed: Array, weights: Array, out: Array) -> tuple[Array, Array, Array]:
+    """Copies by (case, cell), so that the processor does several cells at once. Gaps get no weight; the rest count."""
+    size, cases = forecast.shape
+    f, o, w, count = np.empty((cases, size)), np.empty((cases, size)), np.empty((cases, size)), np.zeros(size)
+    for i in range(cases):
+        a, b = np.ascontiguousarray(forecast[:, i]), np.ascontiguousarray(observed[:, i])
+        if i == 0 or weights.strides[1]:
+            weight = np.ascontiguousarray(weights[:, i])
+        for c in range(size):
+            known = (weight[c] > 0) & (a[c] == a[c]) & (b[c] == b[c])
+            f[i, c], o[i, c], w[i, c] = (a[c], b[c], weight[c]) if known else (0.0, 0.0, 0.0)
+            count[c] += known
+    for c in range(size):
+        out[c, 0] = count[c]
+    return f, o, w
+
+
+@kernel
+def _signed(difference: float, weight: float) -> float:
+    return weight if difference > 0 else -weight if difference < 0 else 0.0
 
 
 @kernel_for("in2 in2 in2 out")
 def concordance(forecast: Array, observed: Array, weights: Array, out: Array) -> None:
     """The weighted share of pairs with different observations that the forecasts put in the right order."""
-    cases = forecast.shape[1]
-    lanes = min(_TILE, len(out))
-    f, o, w = np.empty((cases, lanes)), np.empty((cases, lanes)), np.empty((cases, lanes))
     for first in range(0, len(out), _TILE):
-        size = min(_TILE, len(out) - first)
-        count, right, total = np.zeros(size), np.zeros(size), np.zeros(size)
-        for i in range(cases):
-            for cell in range(size):
-                a, b, weight = forecast[first + cell, i], observed[first + cell, i], weights[first + cell, i]
-                known = (weight > 0) & (a == a) & (b == b)
-                f[i, cell], o[i, cell], w[i, cell] = a, b, weight if known else 0.0
-                count[cell] += known
+        at = slice(first, first + _TILE)
+        f, o, w = _tile(forecast[at], observed[at], weights[at], out[at])
+        lead, total = np.zeros(f.shape[1]), np.zeros(f.shape[1])
+        for i in range(len(f)):
             for j in range(i):
-                for cell in range(size):
-                    pair = w[i, cell] * w[j, cell] if o[i, cell] != o[j, cell] else 0.0
-                    agree = 1.0 if (f[i, cell] > f[j, cell]) == (o[i, cell] > o[j, cell]) else 0.0
-                    right[cell] += pair * (0.5 if f[i, cell] == f[j, cell] else agree)
-                    total[cell] += pair
-        for cell in range(size):
-            out[first + cell, 0], out[first + cell, 1] = count[cell], right[cell] / total[cell]
+                for c in range(len(lead)):
+                    pair = _signed(o[i, c] - o[j, c], w[i, c] * w[j, c])
+                    lead[c] += _signed(f[i, c] - f[j, c], pair)
+                    total[c] += abs(pair)
+        for c in range(len(lead)):
+            out[first + c, 1] = (1 + lead[c] / total[c]) / 2
+
+
+@kernel_for("in2 in2 in2 out")
+def _paired_roc(forecast: Array, observed: Array, weights: Array, out: Array) -> None:
+    """`concordance` for events that are 0 or 1, whose pairs need not be counted one by one."""
+    for first in range(0, len(out), _TILE):
+        at = slice(first, first + _TILE)
+        f, o, w = _tile(forecast[at], observed[at], weights[at], out[at])
+        lead, events, others = np.zeros(f.shape[1]), np.zeros(f.shape[1]), np.zeros(f.shape[1])
+        for i in range(len(f)):
+            own = np.zeros(len(lead))
+            for j in range(0, i - 1, 2):
+                for c in range(len(lead)):
+                    one = _signed(f[i, c] - f[j, c], w[j, c] * (o[i, c] - o[j, c]))
+                    own[c] += one + _signed(f[i, c] - f[j + 1, c], w[j + 1, c] * (o[i, c] - o[j + 1, c]))
+            last = i - i % 2
+            for c in range(len(lead)):
+                lead[c] += w[i, c] * (own[c] + _signed(f[i, c] - f[last, c], w[last, c] * (o[i, c] - o[last, c])))
+                events[c], others[c] = events[c] + w[i, c] * o[i, c], others[c] + w[i, c] * (1 - o[i, c])
+        for c in range(len(lead)):
+            out[first + c, 1] = (1 + lead[c] / (events[c] * others[c])) / 2
 
 
 @kernel_for("in2 in2 in2 order out")

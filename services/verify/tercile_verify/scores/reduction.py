@@ -14,6 +14,7 @@ from tercile_verify.scores.statistics import Statistic
 Dim: TypeAlias = str | Iterable[Hashable] | None
 Weights: TypeAlias = xr.DataArray | None
 
+_EQUAL = xr.DataArray(1.0)
 _LAZY: dict[str, Any] = {"dask": "parallelized", "keep_attrs": False}
 
 
@@ -21,6 +22,8 @@ def aligned(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
     for array in arrays:
         if not isinstance(array, xr.DataArray):
             raise InputError(f"Scores take xarray.DataArray objects, not {type(array).__name__}.")
+    if _already_aligned(arrays):
+        return arrays
     try:
         matched = xr.align(*arrays, join="inner", copy=False)
     except ValueError as error:
@@ -29,6 +32,28 @@ def aligned(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
         if lost := [dim for dim in before.dims if before.sizes[dim] and not after.sizes[dim]]:
             raise InputError(f"The forecast and the observations have no {lost[0]} label in common.")
     return matched
+
+
+def _already_aligned(arrays: Sequence[xr.DataArray]) -> bool:
+    """The usual case. xarray's own alignment takes as long as scoring a million pairs."""
+    sizes: dict[Hashable, int] = {}
+    indexes: dict[Hashable, xr.Index] = {}
+    return all(
+        all(sizes.setdefault(dim, size) == size for dim, size in array.sizes.items())
+        and all(indexes.setdefault(name, index).equals(index) for name, index in array.xindexes.items())
+        for array in arrays
+    )
+
+
+def _labelled(result: xr.Variable, arrays: Sequence[xr.DataArray], **extra: xr.Variable) -> xr.DataArray:
+    """With the coordinates of those arrays that lie along the result's dimensions."""
+    variables: dict[Hashable, xr.Variable] = {}
+    indexes: dict[Hashable, xr.Index] = {}
+    for array in reversed(arrays):
+        kept = {name: coord for name, coord in array.coords.variables.items() if set(coord.dims) <= set(result.dims)}
+        variables |= kept
+        indexes |= {name: index for name, index in array.xindexes.items() if name in kept}
+    return xr.DataArray(result, xr.Coordinates({**variables, **extra}, indexes))
 
 
 def dims_of(dim: Dim, *arrays: xr.DataArray) -> list[Hashable]:
@@ -43,7 +68,7 @@ def dims_of(dim: Dim, *arrays: xr.DataArray) -> list[Hashable]:
 
 def summarise(statistic: Statistic, arrays: Sequence[xr.DataArray], dim: Dim, weights: Weights) -> xr.DataArray:
     """A statistic over `dim`, with `sample_size`. Several outputs lie along a last dimension, `output`."""
-    *data, weights = aligned(*arrays, xr.DataArray(1.0) if weights is None else weights)
+    *data, weights = aligned(*arrays, _EQUAL if weights is None else weights)
     dims = dims_of(dim, *data)
     if extra := set(weights.dims) - set(dims_of(None, *data)):
         raise InputError(f"The weights have a dimension {extra.pop()!r} that the data lack.")
@@ -57,12 +82,12 @@ def summarise(statistic: Statistic, arrays: Sequence[xr.DataArray], dim: Dim, we
         dask_gufunc_kwargs={"output_sizes": {"output": 1 + statistic.outputs}},
         **_LAZY,
     )
-    scores: xr.DataArray = result[..., 1] if statistic.outputs == 1 else result[..., 1:]
-    return scores.assign_coords(sample_size=result.variable[..., 0].astype(np.int64))
+    count = xr.Variable(result.dims[:-1], result.data[..., 0].astype(np.int64))
+    return _labelled(result[..., 1] if statistic.outputs == 1 else result[..., 1:], data, sample_size=count)
 
 
-def _whole(array: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
-    return array.chunk(dict.fromkeys(dims, -1)) if array.chunks else array
+def _whole(array: xr.DataArray, dims: Sequence[Hashable]) -> xr.Variable:
+    return array.variable.chunk(dict.fromkeys(dims, -1)) if array.chunks else array.variable
 
 
 def _run(statistic: Statistic, has: list[list[bool]], *arrays: Array) -> Array:
@@ -83,14 +108,16 @@ def per_case(
     for array, core in zip(arrays, cores, strict=True):
         if lacking := [name for name in core if name not in array.dims]:
             raise InputError(f"There is no dimension {lacking[0]!r} among {', '.join(map(str, array.dims))}.")
-    return xr.apply_ufunc(
+    arrays = aligned(*arrays)
+    results = xr.apply_ufunc(
         function,
-        *(_whole(array, core) for array, core in zip(aligned(*arrays), cores, strict=True)),
+        *(_whole(array, core) for array, core in zip(arrays, cores, strict=True)),
         input_core_dims=cores,
         output_core_dims=[[]] * outputs,
         output_dtypes=[float] * outputs,
         **_LAZY,
     )
+    return _labelled(results, arrays) if outputs == 1 else [_labelled(result, arrays) for result in results]
 
 
 def named(summary: xr.DataArray, *names: str) -> xr.Dataset:

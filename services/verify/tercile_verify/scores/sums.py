@@ -4,7 +4,7 @@ import numpy as np
 
 from tercile_shared.kernels import Array, kernel, kernel_for
 
-_TILE = 512
+_TILE = 2000
 _FEW_CELLS = 16
 
 
