@@ -12,6 +12,7 @@ import xarray as xr
 
 from tercile._files import File, single_file
 from tercile_ingest import readers
+from tercile_ingest.quality import condensed
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
 
@@ -33,6 +34,7 @@ def read(path: str | os.PathLike[str] | File, **read_options: Any) -> xr.DataArr
     with opened(source) as file:
         array = readers.read(file, notices)
         array = array.load() if source.path.is_dir() else array
+    notices = condensed(notices)
     for notice in notices:
         if notice.level == "warning":
             warnings.warn(notice.message, stacklevel=2)

@@ -106,7 +106,8 @@ def test_converted_files_read_back_the_same(tmp_path, kind, suffix):
         if kind == "stations"
         else save(model if kind == "model" else observations(), tmp_path / "in")
     )
-    assert CliRunner().invoke(app, ["convert", source, str(out := tmp_path / f"new/out.{suffix}")]).exit_code == 0
+    out = tmp_path / f"new/out.{suffix}"
+    assert CliRunner().invoke(app, ["convert", source, str(out)]).exit_code == 0
     xr.testing.assert_allclose(read(out), read(source))
     assert [read(out).attrs[key] for key in ("units", "span")] == [read(source).attrs[key] for key in ("units", "span")]
 

@@ -27,16 +27,19 @@ fuzz = settings(
     max_examples=EXAMPLES, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 
+HEADINGS = [
+    "Year", "Month", "Day", "Date", "Station", "ID", "Lat", "Lon", "Lead", "Season", "Member", "Start", "Model", "obs",
+    "Element", "Units", "Jan", "Feb", "Mar", "Dec", "DJF", "JJAS", "", "Rain (mm)", "Tmax", "m1", "m2",
+]  # fmt: skip
 WORDS = [
-    *["Year", "Month", "Day", "Date", "Station", "ID", "Lat", "Lon", "Lead", "Season", "Member", "Start", "Model", "obs", "Element", "Units", "Jan", "Feb", "Mar", "Dec", "DJF", "JJAS"],
-    "", "Total", "Rain (mm)", "Tmax", "1981", "1981/82", "2003-02", "2003-02-30", "1/2/2003", "200301", "0", "1", "12", "31",
-    "-99", "1e400", "9" * 30, "1,234", "nan", "T", '"', "#", "²", "१२", "\x00", "cpt:T=1999-13", "cpt:nrow=0", "cpt:X", "m1", "m2",
+    *HEADINGS, "Total", "1981", "1981/82", "2003-02", "2003-02-30", "1/2/2003", "200301", "0", "1", "12", "31", "-99",
+    "1e400", "9" * 30, "1,234", "nan", "T", '"', "#", "²", "१२", "\x00", "cpt:T=1999-13", "cpt:nrow=0", "cpt:X",
 ]  # fmt: skip
 CELLS = st.sampled_from(WORDS) | st.text(max_size=6)
 PLACES = st.integers(0, 10**6)
 OPTIONS = st.sampled_from(
-    [{}, {}, {"first_year": 2000}, {"variable": "Kampot"}, {"columns": "year,month,a,b"}, {"first_lead": 1}, {"start_month": 3},
-     {"span": 3}, {"units": "K"}, {"encoding": "hex"}, {"max_missing_days": 27}]
+    [{}, {}, {"first_year": 2000}, {"variable": "Kampot"}, {"columns": "year,month,a,b"}, {"first_lead": 1},
+     {"start_month": 3}, {"span": 3}, {"units": "K"}, {"encoding": "hex"}, {"max_missing_days": 27}]
 )  # fmt: skip
 
 
@@ -76,7 +79,7 @@ def test_edited_tables(path, layout, length, edits, options):
 
 @settings(fuzz, max_examples=3 * EXAMPLES)
 @given(
-    st.lists(st.sampled_from(WORDS[:23]), min_size=2, max_size=6),
+    st.lists(st.sampled_from(HEADINGS), min_size=2, max_size=6),
     st.lists(st.lists(CELLS, max_size=6), max_size=4),
     OPTIONS,
 )

@@ -307,3 +307,13 @@ def test_what_is_not_data_is_called_what_it_is(tmp_path, content, message):
     (tmp_path / "model.nc").write_bytes(content)
     with pytest.raises(InputError, match=f"model.nc.*{message}"):
         read(tmp_path / "model.nc")
+
+
+def test_era5_from_the_old_cds_and_from_cfgrib(tmp_path):
+    data = observations(lambda month, **_: month / 1000, years=[2020], units="m", name="tp")
+    versions = xr.concat([data.where(data.time.dt.month < 12), data.where(data.time.dt.month == 12)], "expver")
+    marked = data.assign_coords(step=pd.Timedelta(0))
+    marked["time"].attrs["standard_name"] = "forecast_reference_time"
+    for array in (read(save(versions, tmp_path / "a.nc")), read(save(marked, tmp_path / "b.nc"))):
+        assert (array.dims, array.attrs["units"]) == (("time", "lat", "lon"), "mm/day")
+        np.testing.assert_allclose(array.values[:, 0, 0], range(1, 13))

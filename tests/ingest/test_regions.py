@@ -212,3 +212,12 @@ def test_unknown_names_are_refused(tmp_path, fields, message):
 def test_regions_that_miss_the_observations(tmp_path):
     with pytest.raises(InputError, match="do not overlap"):
         by_longitude(tmp_path, {"Elsewhere": (0, 0, 1, 1)})
+
+
+def test_a_global_grid_is_cut_to_the_regions_across_greenwich(tmp_path):
+    obs = observations(lambda **at: 50 + at["lon"], lat=range(0, 20), lon=range(360))
+    regions = write_regions(tmp_path / "r.json", {"Accra": (-1.5, 9.5, 0.5, 10.5)})
+    fields = {"regions": regions, "targets": ["Nov"]}
+    grid = prepared(tmp_path, obs, iri_model(lon=range(-5, 5)), places="grid", **fields)
+    assert (grid.lon.values.tolist(), grid.observed.values[0, 0].tolist()) == ([-2, -1, 0, 1], [408, 409, 50, 51])
+    assert prepared(tmp_path, obs, iri_model(lon=range(-5, 5)), **fields).observed[0, 0] == pytest.approx(229.5)

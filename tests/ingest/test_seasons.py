@@ -233,4 +233,16 @@ def test_an_index_table_with_lead_season_year_and_member(tmp_path, members_as):
         "2012-10-01",
         20.04,
     )
-    assert (first_cell(data.model_mean), first_cell(data.model_variance)) == (4, 2)
+    assert (first_cell(data.model_mean), first_cell(data.model_variance)) == pytest.approx((4, 2))
+
+
+def test_unnamed_observations_are_screened_as_what_the_models_forecast(tmp_path):
+    obs = observations(lambda year, month, lat, lon: np.where((year == 2001) & (lat == 10), -5, 50), units="", name="v")
+    data = prepared(tmp_path, obs, iri_model(), targets=["OND"])
+    assert (data.attrs["quantity"], data.observed.max(), np.isnan(data.observed).sum()) == ("rainfall", 150, 2)
+
+
+def test_what_is_said_of_many_files_is_said_once(tmp_path):
+    job = prepare(tmp_path, observations(), {name: iri_model(lambda **_: 1e-4, units="mm/s") for name in "ABCDEF"})
+    converted = [notice.message for notice in job.notices if notice.code == "units_converted"]
+    assert converted == ["A0.nc, B0.nc, C0.nc, D0.nc and 2 more: converted from mm/s to mm/day."]

@@ -4,6 +4,7 @@ import calendar
 import re
 import zipfile
 from datetime import date, datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -300,7 +301,29 @@ def test_a_clean_table_gives_no_warning(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "degrees"), [("12,5", 12.5), ("12°30'S", -12.5), ("3 15 36 W", -3.26), ("−0.5", -0.5), ("N 7.25", 7.25)]
+    ("text", "degrees"),
+    [
+        ("12,5", 12.5),
+        ("12°30'S", -12.5),
+        ("3 15 36 W", -3.26),
+        ("−0.5", -0.5),
+        ("N 7.25", 7.25),
+        ("1.06E+01", 10.6),
+        ("(12.5)", -12.5),
+    ],
 )
 def test_positions_in_any_notation(text, degrees):
     assert as_degrees(text, 90) == pytest.approx(degrees)
+
+
+def test_stations_whose_names_look_like_months_or_totals_are_kept(tmp_path):
+    names = ["Mai Chau", "Des Moines", "Mar del Plata", "Mean Chey", "Ann"]
+    rows = [["Date", *names, "Total"], *([f"2003-0{month}", *range(month, 200, 40), 999] for month in (1, 2))]
+    assert read(write_table(tmp_path / "rain.csv", rows)).station.values.tolist() == names
+
+
+def test_one_stray_byte_does_not_garble_a_utf8_file(tmp_path):
+    rows = [CFT[0], *(["កំពត", *row[1:]] for row in CFT[1:4])]
+    path = Path(write_table(tmp_path / "rain.csv", rows))
+    path.write_bytes(b"Rainfall \x96 monthly\n" + path.read_bytes())
+    assert read(path).station.item() == "កំពត"

@@ -26,6 +26,7 @@ from tercile_shared.limits import Limits
 from tercile_shared.notices import Notices
 
 _SHAPEFILE, _SQLITE = b"\x00\x00\x27\x0a", b"SQLite format 3\x00"
+_SHAPEFILE_VERSION = (1000).to_bytes(4, "little")
 _FAULTS = (
     ValueError, TypeError, KeyError, IndexError, AttributeError, RecursionError, OverflowError, AssertionError,
     ShapelyError, shapefile.ShapefileException, struct.error, sqlite3.Error, LookupError,
@@ -53,7 +54,7 @@ def boundary_format(file: InputFile) -> str | None:
     start = head(file)
     if start.startswith(_SQLITE):
         return "GeoPackage"
-    if start.startswith(_SHAPEFILE) and not file.name.lower().endswith(".shx"):
+    if start.startswith(_SHAPEFILE) and start[28:32] == _SHAPEFILE_VERSION and not file.name.lower().endswith(".shx"):
         return "shapefile"
     return "GeoJSON" if re.match(r'\s*\{\s*"', preview(start) or "") else None
 

@@ -12,7 +12,7 @@ from tercile_ingest.archives import unpacked
 from tercile_ingest.boundaries import boundary_format, read_boundaries
 from tercile_ingest.dates import months_of
 from tercile_ingest.intraseasonal.describe import describe_index
-from tercile_ingest.quality import listed
+from tercile_ingest.quality import condensed, listed
 from tercile_ingest.regions import region_names
 from tercile_ingest.tables.positions import read_positions
 from tercile_ingest.verification import issued
@@ -33,6 +33,13 @@ _MOST_SEARCHED_VALUES = 20_000_000
 
 def describe(file: InputFile, notices: Notices) -> DatasetSummary:
     """Raises InputError for a file that no kind of run could read. One with several variables is accepted."""
+    try:
+        return _describe(file, notices)
+    finally:
+        notices[:] = condensed(notices)
+
+
+def _describe(file: InputFile, notices: Notices) -> DatasetSummary:
     members = unpacked(file)
     if any(map(boundary_format, members)):
         return _boundaries(file, notices)

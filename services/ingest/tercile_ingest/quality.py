@@ -1,12 +1,13 @@
 """Quality control. Impossible values become missing; doubts become notices and change nothing."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
 from tercile_ingest.lazy import Array
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notice, Notices
 
 MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0)
 _FILL = 1e15
@@ -65,13 +66,13 @@ def doubt_about_units(sample: Array, quantity: str, units: str, span: int | None
     """Why the values do not look like their units, and the likely remedy."""
     mean = float(np.mean(sample)) if sample.size else np.nan
     if quantity == "rainfall" and units == "mm/day" and mean > 30:
-        return f"average {mean:.0f} mm/day, which looks like totals. If they are, set the units to mm"
+        return "average over 30 mm/day, which looks like totals. If they are, set the units to mm"
     if quantity == "rainfall" and units in ("mm", "mm/month") and span and sample.size >= 24 and 0 < sample.max() < 25:
         return "are all under 25 mm, which looks like mm/day or inches. If they are, set the units"
     if quantity == "rainfall" and units == "mm/day" and sample.size and 0 < sample.max() < 0.01:
         return "are all under 0.01 mm/day, which looks like mm/s or m/s. If they are, set the units"
     if quantity == "temperature" and units == "degC" and sample.size and np.median(sample) > 50:
-        return f"average {mean:.0f} degC, which looks like K, degF or tenths of a degree. Set the true units"
+        return "are mostly over 50 degC, which looks like K, degF or tenths of a degree. Set the true units"
     return None
 
 
@@ -117,3 +118,15 @@ def _copied_years(array: xr.DataArray) -> list[str]:
 def listed(names: list[str], most: int = 8) -> str:
     """Names for a message, cut short if there are many."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def condensed(notices: Notices) -> Notices:
+    """One notice for all the files or models of which the same is said."""
+    groups: dict[Notice, list[str]] = defaultdict(list)
+    for notice in notices:
+        name, colon, said = notice.message.partition(": ")
+        groups[notice.model_copy(update={"message": said}) if colon else notice] += [name] if colon else []
+    return Notices(
+        notice.model_copy(update={"message": f"{listed(names, 4)}: {notice.message}"}) if names else notice
+        for notice, names in groups.items()
+    )

@@ -43,6 +43,8 @@ def make_regions(
     pieces = defaultdict(list)
     for name, polygon in zip(names, boundaries.polygons, strict=True):
         pieces[name].append(polygon)
+    if joined := [name for name, parts in pieces.items() if len(parts) > 1]:
+        notices.add("regions_joined", f"{boundaries.name}: features that share a name are joined: {listed(joined)}.")
     shapes = {name: parts[0] if len(parts) == 1 else shapely.union_all(parts) for name, parts in pieces.items()}
     groups = _zones(boundaries, names, zone_field, zones or {})
     regions = [Region(name, "province", (name,), polygon) for name, polygon in shapes.items()]

@@ -28,12 +28,22 @@ class Grid:
     @property
     def steps(self) -> tuple[float, float]:
         """The usual spacing of each axis. One of a single cell borrows the other's."""
-        lat, lon = (float(np.median(np.diff(axis))) if axis.size > 1 else 0.0 for axis in (self.lat, self.lon))
+        lat, lon = (float(np.median(np.abs(np.diff(axis)))) if axis.size > 1 else 0.0 for axis in (self.lat, self.lon))
         return lat or lon or 1.0, lon or lat or 1.0
 
     @property
     def edges(self) -> tuple[Array, Array]:
         return np.clip(_edges(self.lat, self.steps[0]), -90, 90), _edges(self.lon, self.steps[1])
+
+    def in_box(self, box: tuple[float, float, float, float]) -> dict[str, Array]:
+        """The positions of the cells in west, south, east, north, with one more all round for interpolation."""
+        west, south, east, north = box
+        lat_margin, lon_margin = (step + 1e-6 for step in self.steps)
+        width = (east if east >= west else east + 360) - west
+        return {
+            "lat": np.flatnonzero((self.lat > south - lat_margin) & (self.lat < north + lat_margin)),
+            "lon": np.flatnonzero((self.lon - west + lon_margin) % 360 < width + 2 * lon_margin),
+        }
 
     @property
     def is_cyclic(self) -> bool:

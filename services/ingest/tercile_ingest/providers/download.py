@@ -116,7 +116,7 @@ class Download:
 
     def selection(self, axes: dict[str, Array]) -> dict[str, Array]:
         """The positions of the wanted cells, leads and level."""
-        chosen = _in_box(axes["lat"], axes["lon"], self.request.box) if self.request.box and "lon" in axes else {}
+        chosen = Grid(axes["lat"], axes["lon"]).in_box(self.request.box) if self.request.box and "lon" in axes else {}
         if self.request.leads and "lead" in axes and self.entry.content == "seasonal forecasts":
             chosen["lead"] = np.flatnonzero(np.isin(axes["lead"], self.request.leads))
         if self.entry.level is not None and "level" in axes:
@@ -161,14 +161,3 @@ def check_not_zeros(array: xr.DataArray, name: str, over: Iterable[object]) -> N
     dims = [str(dim) for dim in over]
     if ((array.fillna(0) == 0).all(dims) & array.notnull().any(dims)).any():
         raise Fault(f"{name}: the provider answered with zeros in place of data.")
-
-
-def _in_box(lat: Array, lon: Array, box: tuple[float, float, float, float]) -> dict[str, Array]:
-    """With one cell more all round, so that places at the box's edge can be interpolated."""
-    west, south, east, north = box
-    lat_step, lon_step = Grid(np.sort(lat), np.sort(lon)).steps
-    width = (east if east > west else east + 360) - west
-    return {
-        "lat": np.flatnonzero((lat > south - lat_step - 1e-6) & (lat < north + lat_step + 1e-6)),
-        "lon": np.flatnonzero((lon - west + lon_step + 1e-6) % 360 < width + 2 * lon_step + 2e-6),
-    }

@@ -27,6 +27,10 @@ class NotPublished(InputError):
     """The provider does not have it, or not yet."""
 
 
+class Absent(NotPublished):
+    """This address knows nothing of it, which says less than any other failure."""
+
+
 class Fault(ServerError):
     """Something that another attempt may not meet."""
 
@@ -79,7 +83,7 @@ class Http:
                 return fetch(url)
             except (InputError, ServerError) as error:
                 errors.append(error)
-        raise next((error for error in errors if not isinstance(error, NotPublished)), errors[0])
+        raise min(errors, key=lambda error: isinstance(error, NotPublished) + isinstance(error, Absent))
 
     def _receive(self, url: str, part: Path, byte_range: str | None) -> None:
         version = part.with_suffix(".version")
@@ -116,7 +120,7 @@ class Http:
     def _check_status(self, reply: httpx.Response, url: str, byte_range: str | None) -> None:
         status = reply.status_code
         if status in (404, 410):
-            raise NotPublished(f"{self.entry.name}: nothing is at {url}. It is not published yet, or has moved.")
+            raise Absent(f"{self.entry.name}: nothing is at {url}. It is not published yet, or has moved.")
         if status in (408, 425, 429) or status >= 500:
             wait = _asked_wait(reply.headers.get("Retry-After", ""))
             self._hold(url, wait)

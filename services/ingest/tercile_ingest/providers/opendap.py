@@ -14,7 +14,7 @@ import xarray as xr
 from tercile_ingest.dates import months_of
 from tercile_ingest.lazy import Array, read_in_slices
 from tercile_ingest.providers.download import Download, check_not_zeros
-from tercile_ingest.providers.http import Fault, NotPublished
+from tercile_ingest.providers.http import Absent, Fault, NotPublished
 from tercile_ingest.readers import cf
 from tercile_ingest.readers.field import Field, finish, in_memory
 from tercile_shared.errors import InputError, import_extra
@@ -46,7 +46,7 @@ class _Remote:
             raw = self._field(url)
             found = np.flatnonzero(raw.axes.get("start", np.empty(0, "M8[s]")) == np.datetime64(start))
             if not found.size:
-                raise NotPublished(f"{self.entry.name} has no start for {start:%Y-%m}, or not yet.")
+                raise Absent(f"{self.entry.name} has no start for {start:%Y-%m}, or not yet.")
             return self.http.retrying(
                 lambda: self.download.check_forecast(self._load(raw, url, {"start": found}), start)
             )
@@ -99,8 +99,6 @@ class _Remote:
             | chosen
         )
         values = raw.fetch(list(chosen.values()))
-        if np.isfinite(values).any() and not np.nan_to_num(values).any():
-            raise Fault(f"{url} answered with zeros in place of data.")
         cut = replace(raw, axes={dim: raw.axes[dim][at] for dim, at in chosen.items()}, fetch=in_memory(values))
         return finish(cut, InputFile(Path(), url, ReadOptions(units=self.entry.units)), Notices()).load()
 
@@ -144,9 +142,16 @@ class _Remote:
                 halves = (slice(first, middle), slice(middle, end))
                 return np.concatenate([read((*key[:axis], half, *key[axis + 1 :])) for half in halves], axis)
             slab = "".join(f"%5B{part.start}:1:{part.stop - 1}%5D" for part in key)
-            return self.http.download(f"{url}.dods?{name}{slab}", partial(_values, name, shape, url))
+            return self.http.download(f"{url}.dods?{name}{slab}", partial(self._values, name, shape, url))
 
         return read_in_slices(read, positions)
+
+    def _values(self, name: str, shape: tuple[int, ...], url: str, path: Path) -> Array:
+        values = _decoded(name, shape, url, path)
+        # Each reply by itself, since a box across Greenwich takes two.
+        if name == self.entry.variable and not values.any():
+            raise Fault(f"{url} answered with zeros in place of data.")
+        return values
 
 
 def _pydap(module: str) -> Any:
@@ -161,7 +166,7 @@ def _parsed(module: str, parser: str, url: str, path: Path) -> Any:
         raise Fault(f"{url} did not answer as an OPeNDAP server.") from error
 
 
-def _values(name: str, shape: tuple[int, ...], url: str, path: Path) -> Array:
+def _decoded(name: str, shape: tuple[int, ...], url: str, path: Path) -> Array:
     client = _pydap("client")
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -16,7 +16,7 @@ from tercile_ingest.readers.joining import alike, joined
 from tercile_ingest.tables import stations
 from tercile_ingest.tables.sheets import is_spreadsheet
 from tercile_ingest.tables.text import preview
-from tercile_ingest.units import quantity_named
+from tercile_ingest.units import UNKNOWN, conversion, quantity_named
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.months import plain
@@ -84,7 +84,9 @@ def read(file: InputFile, notices: Notices) -> xr.DataArray:
 def read_parts(file: InputFile, notices: Notices, *, quantity: str | None = None) -> list[xr.DataArray]:
     """One array for a file, or one for each file of an archive. `quantity` settles which variable, if it can."""
     members = data_files(file, unpacked(file), notices)
-    return alike([choose(variables(member, notices), member, notices, quantity=quantity) for member in members])
+    return alike(
+        [choose(variables(member, notices, quantity), member, notices, quantity=quantity) for member in members]
+    )
 
 
 def data_files(archive: InputFile, members: list[InputFile], notices: Notices) -> list[InputFile]:
@@ -98,12 +100,15 @@ def data_files(archive: InputFile, members: list[InputFile], notices: Notices) -
     return kept
 
 
-def variables(file: InputFile, notices: Notices) -> dict[str, Choice]:
-    """Every variable of one unpacked file, by name. Call an entry to read it."""
+def variables(file: InputFile, notices: Notices, quantity: str | None = None) -> dict[str, Choice]:
+    """Every variable of one unpacked file, by name. Call an entry to read it.
+
+    `quantity` is assumed of a variable that has no units and no name that says what it is.
+    """
     found = file_format(file).read(file, notices)
     if not found:
         raise InputError(f"{file.name} holds no variable with values.")
-    return {name: partial(_finished, make, file, notices) for name, make in found.items()}
+    return {name: partial(_finished, make, file, notices, quantity) for name, make in found.items()}
 
 
 def file_format(file: InputFile) -> Format:
@@ -139,8 +144,13 @@ def choose(found: dict[str, Choice], file: InputFile, notices: Notices, *, quant
     return found[fitting[0]]()
 
 
-def _finished(make: Callable[[], Field], file: InputFile, notices: Notices) -> xr.DataArray:
-    array = finish(make(), file, notices)
+def _finished(make: Callable[[], Field], file: InputFile, notices: Notices, expected: str | None) -> xr.DataArray:
+    raw = make()
+    told = conversion(file.options.units or raw.units, raw.quantity or quantity_named(raw.name, raw.long_name))
+    if expected in ("rainfall", "temperature") and told[:2] == ("other", UNKNOWN):
+        notices.add("quantity_assumed", f"{file.name}: the variable is not named, so it is taken as {expected}.")
+        raw.quantity = "rainfall" if expected == "rainfall" else "temperature"
+    array = finish(raw, file, notices)
     if array.dims == ("time", "station"):
         quality.check_stations(array, file.name, notices)
     return array

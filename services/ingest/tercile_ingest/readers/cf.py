@@ -32,6 +32,8 @@ _NAMES = {
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _HOURS = {"day": 24.0, "hou": 1.0, "min": 1 / 60, "sec": 1 / 3600, "nan": 1 / 3.6e12}
+# ERA5 from the old CDS has final and preliminary values side by side, each with gaps where the other has values.
+_VERSIONS = "expver"
 _LONGEST_AXIS = 5_000_000
 
 
@@ -128,7 +130,7 @@ class _Interpreter:
         sources: dict[str, str] = {}
         for dim, size in zip(self.variable.dims, self.variable.shape, strict=True):
             role = self._role(dim) or self._role_by_coordinates(dim)
-            if size == 1 and (role is None or (role == "member" and not self._is_forecast())):
+            if dim == _VERSIONS or (size == 1 and (role is None or (role == "member" and not self._is_forecast()))):
                 continue
             if role is None or role in sources or size > _LONGEST_AXIS:
                 raise InputError(
@@ -155,8 +157,7 @@ class _Interpreter:
             if variable.shape in ((), (1,)) and name not in self.variable.dims and (role := self._role(name))
         }
         lead = sources.get("lead") or single.get("lead")
-        if lead and "lead" not in sources and "start" not in sources and not self._values(lead).any():
-            # An analysis: a start with a step of zero.
+        if lead and "lead" not in sources and self._is_analysis(lead, sources):
             lead = None
             single = {"time": single["start"]} | single if "start" in single else single
             single.pop("start", None)
@@ -171,6 +172,11 @@ class _Interpreter:
             return self._forecast_sources(sources, single, lead)
         extra = {role: single[role] for role in ("time", "level", "lat", "lon") if role in single}
         return sources | {role: name for role, name in extra.items() if role not in sources}
+
+    def _is_analysis(self, lead: str, sources: dict[str, str]) -> bool:
+        """cfgrib gives a reanalysis a start, called `time`, and one step of zero."""
+        in_months = "month" in self.stored[lead].text("units")
+        return sources.get("start", "time") == "time" and not in_months and not self._values(lead).any()
 
     def _forecast_sources(self, sources: dict[str, str], single: dict[str, str], lead: str | None) -> dict[str, str]:
         start = sources.get("start") or single.get("start") or single.get("time")
@@ -317,10 +323,14 @@ class _Interpreter:
 
     def _fetch(self, dims: list[str], positions: Sequence[Array]) -> Array:
         wanted, own = dict(zip(dims, positions, strict=True)), self.variable.dims
-        values = self.variable.fetch([wanted.get(dim, np.zeros(1, int)) for dim in own])
-        order = [own.index(dim) for dim in dims if dim in own] + [i for i, dim in enumerate(own) if dim not in wanted]
+        sizes = dict(zip(own, self.variable.shape, strict=True))
         dtype = np.float32 if self.variable.dtype == np.float32 else np.float64
-        return _unpack(values, self.variable.attrs, dtype).transpose(order).reshape([p.size for p in positions])
+        packed = self.variable.fetch([wanted.get(dim, np.arange(min(sizes[dim], 9))) for dim in own])
+        values = _unpack(packed, self.variable.attrs, dtype)
+        if _VERSIONS in own:
+            values = np.fmax.reduce(values, own.index(_VERSIONS), keepdims=True)
+        order = [own.index(dim) for dim in dims if dim in own] + [i for i, dim in enumerate(own) if dim not in wanted]
+        return values.transpose(order).reshape([p.size for p in positions])
 
 
 def _unpack(packed: Array, attrs: Mapping[str, Any], dtype: type[np.floating[Any]]) -> Array:

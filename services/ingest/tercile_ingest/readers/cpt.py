@@ -13,6 +13,7 @@ from tercile_ingest.dates import first_days, month_number
 from tercile_ingest.lazy import Array
 from tercile_ingest.readers.field import Field, Variables, check_size, in_memory
 from tercile_ingest.readers.valid_times import forecasts_from_valid_times
+from tercile_ingest.tables.cells import Numbers, Unreadable
 from tercile_ingest.tables.text import read_text
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
@@ -77,7 +78,8 @@ def _blocks(text: str, file: InputFile) -> list[_Block]:
             blocks[-1].rows.append((number, cells))
     if not blocks[-1].rows:
         raise InputError(f"{file.name} is cut short: no values follow line {blocks[-1].line}. Get it again.")
-    filled = [block for block in blocks if block.rows]
+    # Rows above the first block's own tags are a title.
+    filled = [block for block in blocks if block.rows and (block is blocks[-1] or block.tags.keys() - {"nfields"})]
     if "t" in filled[0].tags and len(filled) < listed:
         raise InputError(f"{file.name} is cut short: it lists {listed} dates but holds {len(filled)}. Get it again.")
     return filled
@@ -193,11 +195,15 @@ class _Reader:
             return np.array(cells, dtype=float)
         except ValueError:
             pass
-        texts = ["nan" if cell.upper() in ("", "NA", "N/A") else cell.replace(",", ".") for cell in cells]
-        try:
-            return np.array([text.replace("D", "E").replace("−", "-") for text in texts], dtype=float)
-        except ValueError as error:
-            raise self._error(line, f"a value is not a number ({error})") from error
+        # Saved from a spreadsheet, or with Fortran's D for an exponent.
+        numbers = Numbers(cells, self.file.options)
+        values = []
+        for cell in cells:
+            try:
+                values.append(numbers(re.sub(r"(?<=\d)D(?=[-+]\d)", "E", cell)))
+            except Unreadable as error:
+                raise self._error(line, f"{cell[:40]!r} {error}") from error
+        return np.array(values)
 
     def _masked(self, values: Array, block: _Block) -> Array:
         code = self._numbers(block.line, [block.tags.get("missing", "nan")])[0]

@@ -19,6 +19,7 @@ from tercile_shared.limits import Limits
 from tercile_shared.notices import Notices
 
 ORDER = ("start", "time", "lead", "member", "category", "component", "level", "station", "region", "lat", "lon")
+UNITS_REMEDY = "--units, or --read 'NAME:units=...' for a model"
 _LOADED_AT_ONCE = 4_000_000
 _SAMPLED = 1_000_000
 _COORDINATE_ATTRS = {
@@ -113,7 +114,8 @@ def _codes(raw: Field, file: InputFile) -> tuple[float, ...]:
         except ValueError:
             continue  # A word, which only a table can hold.
     measured = (raw.quantity or quantity_named(raw.name, raw.long_name)) != "other"
-    return (*given, *(quality.MISSING_CODES if measured else ()))
+    # Another variable may really be -99.
+    return (*given, *(code for code in quality.MISSING_CODES if measured or code <= -999))
 
 
 def _cleaner(
@@ -125,7 +127,7 @@ def _cleaner(
     if not anomaly:
         doubt = quality.doubt_about_units(sample * change.scale + change.offset, change.quantity, change.units, span)
     if doubt:
-        screen.notices.add("suspect_units", f"{file.name}: the values {doubt} ({units_remedy(file.name)}).")
+        screen.notices.add("suspect_units", f"{file.name}: the values {doubt} ({UNITS_REMEDY}).")
 
     def clean(values: Array) -> Array:
         if (change.scale, change.offset) != (1, 0):
@@ -136,10 +138,6 @@ def _cleaner(
         return screen.temperature(values) if change.units == "degC" and not doubt else values
 
     return clean, {"units": change.units, "quantity": change.quantity} | ({"anomaly": 1} if anomaly else {})
-
-
-def units_remedy(name: str) -> str:
-    return f"--units for observations, --read '{name.partition('/')[0]}:units=...' for other files"
 
 
 def _conversion(raw: Field, file: InputFile, sample: Array, notices: Notices) -> tuple[Conversion, bool]:
@@ -157,7 +155,7 @@ def _conversion(raw: Field, file: InputFile, sample: Array, notices: Notices) ->
     if anomaly:
         change = change._replace(offset=0.0)
     if change.units == UNKNOWN:
-        notices.add("unknown_units", f"{file.name} does not give its units. Set them ({units_remedy(file.name)}).")
+        notices.add("unknown_units", f"{file.name}: no units are given. Set them ({UNITS_REMEDY}).")
     elif change.quantity != "other" and not is_known(change.units):
         notices.add("unknown_units", f"{file.name}: the units {label!r} are not known, so values are left as they are.")
     elif (change.scale, change.offset) != (1, 0):

@@ -118,7 +118,7 @@ def _indexed(get: Any, offset: int, length: int, file: InputFile) -> _Message:
         first = month_number(valid_month // 100, valid_month % 100)
         nominal = get("indexingDate")
         lead = first - month_number(nominal // 10_000, nominal // 100 % 100) if nominal else get("forecastMonth") - 1
-        start = np.datetime64(np.datetime64(first - lead, "M"), "s")
+        start = np.datetime64(int(first - lead), "M").astype("M8[s]")
     elif in_months:
         lead, start = get("forecastTime") or get("P1") or 0, issued.astype("M8[M]").astype("M8[s]")
     else:

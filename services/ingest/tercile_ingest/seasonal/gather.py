@@ -39,7 +39,8 @@ def member_mean(values: Array) -> Array:
     if values.shape[1] == 1:
         return values[:, 0]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return np.asarray(np.nanmean(values, axis=1, dtype=np.float64))
+        # Year by year, since nanmean copies what it is given.
+        return np.array([np.nanmean(members, axis=0) for members in values]).reshape(len(values), values.shape[2])
 
 
 def rainfall_factor(units: str, wanted: str, period: Period, years: Array) -> Array | None:

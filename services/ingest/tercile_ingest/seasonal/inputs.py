@@ -4,22 +4,25 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import shapely
 import xarray as xr
 
 from tercile_ingest.boundaries import read_boundaries
 from tercile_ingest.names import match_names
 from tercile_ingest.quality import listed
-from tercile_ingest.regions import make_regions
+from tercile_ingest.regions import Region, make_regions
 from tercile_ingest.regrid import Grid
 from tercile_ingest.seasonal.indices import IndexPlaces
-from tercile_ingest.seasonal.places import Box, GridPlaces, NamedPlaces, Places, around, common_grid
-from tercile_ingest.seasonal.regional import RegionPlaces
+from tercile_ingest.seasonal.places import Box, GridPlaces, NamedPlaces, Places, around, common_grid, cropped
+from tercile_ingest.seasonal.regional import NO_OVERLAP, RegionPlaces
 from tercile_ingest.seasonal.sources import Source, as_models, as_source, observed_column, open_files
 from tercile_ingest.tables.positions import Located, read_positions
 from tercile_shared.errors import InputError
 from tercile_shared.job import Job
 from tercile_shared.notices import Notices
 from tercile_shared.specs.seasonal_inputs import SeasonalInputs
+
+_MOST_CELLS_KEPT_WHOLE = 250_000
 
 
 @dataclass
@@ -37,10 +40,13 @@ class Inputs:
         theirs = {file.sha256 for references in self.spec.models.values() for file in self.job.files(*references)}
         shared, name = any(file.sha256 in theirs for file in files), files[-1].name
         arrays = [
-            self._measuring(observed_column(array, name, self.notices, shared=shared), name)
+            observed_column(array, name, self.notices, shared=shared)
             for array in open_files(files, self.notices, self._model_quantity)
         ]
-        return as_source(name, arrays, files[-1].options.max_missing_days)
+        observed, forecast = as_source(name, arrays, files[-1].options.max_missing_days), self._model_quantity
+        if forecast and observed.quantity not in (forecast, "other"):
+            self.notices.add("other_variable", f"{name} holds {observed.quantity}, but the models hold {forecast}.")
+        return observed
 
     @cached_property
     def models(self) -> list[Source]:
@@ -77,12 +83,20 @@ class Inputs:
         return quantity if self.quantity == "rainfall" or (name == "value" and quantity != "other") else name
 
     @cached_property
+    def regions(self) -> list[Region]:
+        spec = self.spec
+        if spec.regions is None:
+            return []
+        boundaries = read_boundaries(self.job.files(spec.regions)[-1], self.notices)
+        return make_regions(boundaries, self.notices, spec.region_field, spec.zone_field, spec.zones, spec.country)
+
+    @cached_property
     def observed_places(self) -> Places:
         """Where the observations are read: their own places if these are then averaged into regions."""
         stack = self.observed.stacks[-1]
         if isinstance(stack.space, Grid):
             if self.spec.places != "stations":
-                return GridPlaces(stack.space)
+                return GridPlaces(self._needed_part(stack.space))
             if self.spec.stations is None:
                 raise InputError(f"{stack.name} is a grid. To forecast for stations, list them with --stations.")
             return NamedPlaces(*self._positions)
@@ -92,12 +106,9 @@ class Inputs:
 
     @cached_property
     def places(self) -> Places:
-        spec = self.spec
-        if spec.regions is None or spec.places in ("grid", "stations"):
+        if not self.regions or self.spec.places in ("grid", "stations"):
             return self.observed_places
-        boundaries = read_boundaries(self.job.files(spec.regions)[-1], self.notices)
-        regions = make_regions(boundaries, self.notices, spec.region_field, spec.zone_field, spec.zones, spec.country)
-        return RegionPlaces(regions, self.observed_places)
+        return RegionPlaces(self.regions, self.observed_places)
 
     @cached_property
     def field(self) -> GridPlaces | None:
@@ -132,17 +143,17 @@ class Inputs:
         quantities = {array.attrs["quantity"] for arrays in self._model_arrays.values() for array in arrays} - {"other"}
         return quantities.pop() if len(quantities) == 1 else None
 
-    def _measuring(self, array: xr.DataArray, name: str) -> xr.DataArray:
-        ours, theirs = array.attrs["quantity"], self._model_quantity
-        if theirs is None or ours == theirs:
-            return array
-        if ours == "other" and array.attrs["units"] == "unknown":
-            self.notices.add("quantity_assumed", f"{name} does not name its variable: like the models, it is {theirs}.")
-            if theirs == "temperature" or float(array.min()) >= 0:
-                return array.assign_attrs(quantity=theirs)
-        elif ours != "other":
-            self.notices.add("other_variable", f"{name} holds {ours}, but the models hold {theirs}.")
-        return array
+    def _needed_part(self, grid: Grid) -> Grid:
+        """The cells around the regions; or, of a very large grid, those that the first model covers."""
+        if self.regions:
+            if part := cropped(grid, tuple(shapely.total_bounds([region.polygon for region in self.regions]))):
+                return part
+            raise InputError(NO_OVERLAP)
+        model = self.models[0].stacks[0].space
+        if grid.lat.size * grid.lon.size <= _MOST_CELLS_KEPT_WHOLE or not isinstance(model, Grid) or model.is_cyclic:
+            return grid
+        self.notices.add("observations_cut", f"{self.observed.name} is cut to the models' domain.", "info")
+        return cropped(grid, GridPlaces(model).box) or grid
 
     @cached_property
     def _positions(self) -> Located:

@@ -103,6 +103,19 @@ def around(box: Box) -> Box:
     return west - _FIELD_MARGIN, south - _FIELD_MARGIN, east + _FIELD_MARGIN, north + _FIELD_MARGIN
 
 
+def cropped(grid: Grid, box: Box) -> Grid | None:
+    """The cells in a box, and one more all round. None if there are none."""
+    chosen = grid.in_box(box)
+    if not (chosen["lat"].size and chosen["lon"].size):
+        return None
+    lon = grid.lon[chosen["lon"]]
+    if lon.size < grid.lon.size and np.diff(chosen["lon"]).max(initial=1) > 1:
+        # The box lies across the ends of the axis.
+        west = box[0] - 2 * grid.steps[1]
+        lon = np.sort(west + (lon - west) % 360).round(5)
+    return Grid(grid.lat[chosen["lat"]], lon)
+
+
 def common_grid(grids: list[Grid], box: Box | None, prefix: str) -> GridPlaces | None:
     """The coarsest grid's cells that are in the box and in every grid, merged until there are few enough."""
     coarsest = max(grids, key=lambda grid: grid.steps[0] * grid.steps[1])

@@ -97,7 +97,7 @@ def _targets(spec: SeasonalInputs, start: int, observed: Source, stacks: list[St
     in_models = [period for period in options if any(stack.years(period).size for stack in stacks)] or options
     fitting = [period for period in in_models if _fits(observed.stacks[0], period)] or in_models
     if len(leads) > 1 and len(spec.starts) < 2 and "all" not in spec.starts:
-        notices.add("target_chosen", f"No target was given, so {fitting[0].season.name} is used (--target).", "info")
+        notices.add("target_chosen", f"No target was given, so {fitting[0].season.name} is used (--target).")
     return fitting[:1]
 
 

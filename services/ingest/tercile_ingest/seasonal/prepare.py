@@ -1,7 +1,5 @@
 """One period's observations and models, on common years and places."""
 
-import warnings
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +8,10 @@ import xarray as xr
 from tercile_ingest.dates import first_days, month_number
 from tercile_ingest.lazy import Array
 from tercile_ingest.quality import listed
+from tercile_ingest.readers.field import check_size
 from tercile_ingest.regrid import Grid
-from tercile_ingest.seasonal.gather import Yearly, gather, member_mean, padded, rainfall_factor
+from tercile_ingest.seasonal.ensembles import Ensemble, check_forecast, in_units_of, summarised
+from tercile_ingest.seasonal.gather import Yearly, gather, padded
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.places import NamedPlaces, Places
 from tercile_ingest.seasonal.plan import holdings
@@ -19,50 +19,45 @@ from tercile_ingest.seasonal.predictors import Predictors
 from tercile_ingest.seasonal.regional import RegionPlaces
 from tercile_ingest.seasonal.seasons import Period
 from tercile_ingest.seasonal.sources import Source
-from tercile_ingest.units import UNKNOWN
 from tercile_shared.errors import InputError
 from tercile_shared.months import ABBREVIATIONS
 from tercile_shared.notices import Notices
 
 LEAST_YEARS = 10
-# No model is this far off over a whole area: beyond it, a label is wrong.
-_MOST_RAIN_RATIO, _MOST_DEGREES = 4.0, 15.0
-_MOST_DEVIATIONS = 8.0
-
-
-@dataclass(frozen=True)
-class _Model:
-    source: Source
-    local: Yearly
-    field: Yearly | None
-    units_match: bool = False
+_LONG_NAMES = {
+    "observed": "Observed value",
+    "model_mean": "Ensemble mean",
+    "model_variance": "Ensemble variance",
+    "members": "Ensemble members",
+    "field": "Ensemble mean over the wider domain, in each model's own units",
+}
 
 
 def prepare(inputs: Inputs, period: Period, year: int | None, notices: Notices, *, keep_members: bool) -> xr.Dataset:
     """`year` is the year to forecast, or None for the latest that any model has."""
     places = inputs.places
     observed = _observed(inputs, period, notices)
-    models = _models(inputs, period, notices)
-    year = year or max(int(model.local.years[-1]) for model in models if model.local.years.size)
+    models = _models(inputs, period, notices, keep_members=keep_members)
+    year = year or max(int(model.years[-1]) for model in models if model.years.size)
     models = _with_forecast(models, period, year, notices)
     predictors = Predictors(inputs, period, year, notices)
-    others = {model.source.name: model.local.years for model in models} | predictors.years
+    others = {model.name: model.years for model in models} | predictors.years
     if chosen := inputs.spec.training_years:
         others["--training-years"] = np.arange(max(chosen[0], 0), min(chosen[1], 9999) + 1)
     years = _common_years(inputs.observed.name, observed.years, others, period, year)
     _check_overlap(observed.at(years)[:, 0], models, years, year, places, notices)
-    models = [_in_units_of(observed, model, period, years, notices) for model in models]
+    models = [in_units_of(observed, model, period, years, notices) for model in models]
     for model in models:
-        _check_forecast(model, observed, year, notices)
+        check_forecast(model, observed, year, notices)
 
     units = {"units": observed.units}
     variables = {"observed": (("year", *places.dims), places.unflatten(observed.at(years)[:, 0]), units)}
-    variables |= _model_variables(models, years, inputs, units, keep_members=keep_members)
+    variables |= _model_variables(models, years, inputs, observed.units)
     coords = places.coords | {
         "year": ("year", years, {"long_name": "Year of the target's first month"}),
-        "model": [model.source.name for model in models],
+        "model": [model.name for model in models],
         "model_units_match": ("model", [model.units_match for model in models]),
-        "member_count": ("model", [np.isfinite(m.local.at(years)).any(2).sum(1).max() for m in models]),
+        "member_count": ("model", [model.counts[np.isin(model.years, years)].max() for model in models]),
     }
     if "field" in variables and inputs.field:
         coords |= inputs.field.coords
@@ -73,18 +68,11 @@ def prepare(inputs: Inputs, period: Period, year: int | None, notices: Notices, 
     return dataset.merge(predictors.dataset(years), combine_attrs="override")
 
 
-_LONG_NAMES = {
-    "observed": "Observed value",
-    "model_mean": "Ensemble mean",
-    "model_variance": "Ensemble variance",
-    "members": "Ensemble members",
-    "field": "Ensemble mean over the wider domain",
-}
-
-
 def _observed(inputs: Inputs, period: Period, notices: Notices) -> Yearly:
     source, own = inputs.observed, inputs.observed_places
     _require_period(source, period)
+    years = max(stack.years(period).size for stack in source.stacks)
+    check_size([years, len(inputs.models) + 1, *own.sizes.values()], f"A run on {source.name}")
     observed = gather(source, period, {"own": own}, notices)["own"]
     if own is not inputs.places and observed.years.size:
         assert isinstance(inputs.places, RegionPlaces)
@@ -106,7 +94,7 @@ def _words(period: Period, source: Source) -> str:
     return period.season.name + (start if source.stacks[0].is_forecast else "")
 
 
-def _models(inputs: Inputs, period: Period, notices: Notices) -> list[_Model]:
+def _models(inputs: Inputs, period: Period, notices: Notices, *, keep_members: bool) -> list[Ensemble]:
     if not any(stack.years(period).size for model in inputs.models for stack in model.stacks):
         _require_period(inputs.models[0], period)
     targets = {"local": inputs.places} | ({"field": inputs.field} if inputs.field else {})
@@ -114,8 +102,8 @@ def _models(inputs: Inputs, period: Period, notices: Notices) -> list[_Model]:
     for source in inputs.models:
         _require_cover(source, inputs.places)
         found = gather(source, period, targets, notices, means=("field",))
-        models.append(_Model(source, found["local"], found.get("field")))
-    if not any(model.local.years.size for model in models):
+        models.append(summarised(source, found["local"], found.get("field"), keep_members=keep_members))
+    if not any(model.years.size for model in models):
         raise InputError(f"No model has any values for {period.season.name} at the places of the observations.")
     return models
 
@@ -145,13 +133,13 @@ def _box_text(box: tuple[float, float, float, float]) -> str:
     return "longitude {0:g} to {2:g}, latitude {1:g} to {3:g}".format(*np.round(box, 2))
 
 
-def _with_forecast(models: list[_Model], period: Period, year: int, notices: Notices) -> list[_Model]:
+def _with_forecast(models: list[Ensemble], period: Period, year: int, notices: Notices) -> list[Ensemble]:
     label = period.season.label(year)
-    kept = [model for model in models if year in model.local.years]
+    kept = [model for model in models if year in model.years]
     if not kept:
-        years = np.concatenate([model.local.years for model in models])
+        years = np.concatenate([model.years for model in models])
         raise InputError(f"No model has a forecast for {label}. They cover {_years_text(years)}; see --year.")
-    for name in (model.source.name for model in models if year not in model.local.years):
+    for name in (model.name for model in models if year not in model.years):
         notices.add("model_left_out", f"{name} has no forecast for {label}, so it is left out of the whole run.")
     return kept
 
@@ -176,17 +164,17 @@ def _years_text(years: Array) -> str:
 
 
 def _check_overlap(
-    observed: Array, models: list[_Model], years: Array, year: int, places: Places, notices: Notices
+    observed: Array, models: list[Ensemble], years: Array, year: int, places: Places, notices: Notices
 ) -> None:
     counts = np.isfinite(observed[years != year]).sum(0)
     seen = counts > 0
     for model in models:
-        lacking = seen & ~np.isfinite(model.local.values).any((0, 1))
+        lacking = seen & ~np.isfinite(model.mean.values).any((0, 1))
         if lacking.sum() == seen.sum():
-            raise InputError(f"{model.source.name} has no values where the observations have: the domains miss.")
+            raise InputError(f"{model.name} has no values where the observations have: the domains miss.")
         if lacking.any():
             where = _places_text(lacking, places)
-            notices.add("outside_domain", f"{where} outside the domain of {model.source.name}, or masked in it.")
+            notices.add("outside_domain", f"{where} outside the domain of {model.name}, or masked in it.")
     if counts.max() < LEAST_YEARS:
         raise InputError(f"No place has {LEAST_YEARS} years of observations in common with the models.")
     if (short := seen & (counts < LEAST_YEARS)).any():
@@ -204,73 +192,22 @@ def _places_text(chosen: Array, places: Places) -> str:
     return f"{chosen.sum()} of the observed grid cells {verb}"
 
 
-def _in_units_of(observed: Yearly, model: _Model, period: Period, years: Array, notices: Notices) -> _Model:
-    """Convert by the labels, unless the result shows that one of them is wrong."""
-    name, units = model.source.name, model.local.units
-    factor = rainfall_factor(units, observed.units, period, model.local.years)
-    if factor is None or UNKNOWN in (units, observed.units):
-        return model
-    local = replace(model.local, values=model.local.values * factor[:, None, None], units=observed.units)
-    theirs, ours = _typical(member_mean(local.at(years)), observed.at(years)[:, 0])
-    if model.source.first.attrs.get("anomaly") or ours < 0:
-        agree = True
-    elif model.source.quantity == "rainfall":
-        agree = theirs <= _MOST_RAIN_RATIO * ours and ours <= _MOST_RAIN_RATIO * theirs
-    else:
-        agree = units != "degC" or abs(theirs - ours) <= _MOST_DEGREES
-    if not agree:
-        notices.add(
-            "suspect_units",
-            f"{name} and the observations differ too much in size for both their labels ({units}, {observed.units}) "
-            f"to be right, so it is not converted. Correct them with --units or --read '{name}:units=...'.",
-        )
-        return model
-    return replace(model, local=local, units_match=True)
+def _model_variables(models: list[Ensemble], years: Array, inputs: Inputs, units: str) -> dict[str, Any]:
+    def stacked(each: list[Yearly], places: Places, units: str) -> tuple[tuple[str, ...], Array, dict[str, str]]:
+        values = places.unflatten(np.array([yearly.at(years)[:, 0] for yearly in each]))
+        return ("model", "year", *places.dims), values, {"units": units}
 
-
-def _typical(first: Array, second: Array) -> tuple[float, float]:
-    """The median over years of each one's area mean, on the places where both have values."""
-    both = np.isfinite(first) & np.isfinite(second)
-    years = both.any(1)
-    if not years.any():
-        return np.nan, np.nan
-    one, other = (np.where(both, values, 0).sum(1)[years] / both.sum(1)[years] for values in (first, second))
-    return float(np.median(one)), float(np.median(other))
-
-
-def _check_forecast(model: _Model, observed: Yearly, year: int, notices: Notices) -> None:
-    name, years, means = model.source.name, model.local.years, member_mean(model.local.values)
-    if np.array_equal(means[np.isin(years, observed.years)], observed.values[np.isin(observed.years, years), 0], True):
-        notices.add("model_is_observed", f"{name} is identical to the observations, so its skill is not real.")
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        past = means[years != year]
-        deviations = np.nanmedian(np.abs(means[years == year][0] - np.nanmean(past, 0)) / np.nanstd(past, 0))
-        shrunk = model.source.quantity == "rainfall" and 0 < 10 * np.nanmean(means[years == year]) < np.nanmean(past)
-    if deviations > _MOST_DEVIATIONS or shrunk:
-        notices.add(
-            "forecast_unlike_hindcasts",
-            f"The {year} forecast of {name} lies far outside its own hindcasts. Check that its files have the same "
-            "variable, units and model version.",
-        )
-
-
-def _model_variables(
-    models: list[_Model], years: Array, inputs: Inputs, units: dict[str, str], *, keep_members: bool
-) -> dict[str, Any]:
-    places, dims = inputs.places, ("model", "year", *inputs.places.dims)
-    means = np.array([member_mean(model.local.at(years)) for model in models])
-    variables: dict[str, Any] = {"model_mean": (dims, places.unflatten(means), units)}
-    if (most := max(model.local.values.shape[1] for model in models)) > 1:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            variances = np.array([np.nanvar(model.local.at(years), axis=1, ddof=1) for model in models])
-        variables["model_variance"] = (dims, places.unflatten(variances), {"units": f"({units['units']})^2"})
-        if keep_members:
-            members = np.array([padded(model.local.at(years), most).swapaxes(0, 1) for model in models])
-            variables["members"] = (("model", "member", *dims[1:]), places.unflatten(members), units)
+    places = inputs.places
+    variables = {"model_mean": stacked([model.mean for model in models], places, units)}
+    if max(model.counts.max() for model in models) > 1:
+        dims, spread, _ = stacked([model.spread for model in models], places, units)
+        variables["model_variance"] = (dims, spread**2, {"units": f"({units})^2"})
+        if ensembles := [model.members.at(years) for model in models if model.members]:
+            most = max(values.shape[1] for values in ensembles)
+            members = places.unflatten(np.array([padded(values, most).swapaxes(0, 1) for values in ensembles]))
+            variables["members"] = (("model", "member", *dims[1:]), members, {"units": units})
     if inputs.field:
-        fields = np.array([model.field.at(years)[:, 0] for model in models if model.field])
-        variables["field"] = (("model", "year", *inputs.field.dims), inputs.field.unflatten(fields), {"units": "1"})
-        variables["field"][2]["comment"] = "In each model's own units."
+        variables["field"] = stacked([model.field for model in models if model.field], inputs.field, "1")
     return variables
 
 

@@ -10,10 +10,11 @@ from tercile_ingest.names import match_names
 from tercile_ingest.quality import listed
 from tercile_ingest.regions import Region
 from tercile_ingest.regrid import Grid, Matrix, Weights
-from tercile_ingest.seasonal.places import Box, NamedPlaces, Places
+from tercile_ingest.seasonal.places import Box, GridPlaces, NamedPlaces, Places
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
 
+NO_OVERLAP = "The regions and the observations do not overlap. Check both files' area and coordinates."
 _KM2_IN_SQUARE_DEGREE = 111.195**2
 # Boundaries are often too coarse for a station on the coast or on a small island.
 _NEAR_DEGREES = 0.15
@@ -58,9 +59,10 @@ class RegionPlaces(NamedPlaces):
             ]:
                 notices.add("short_record", f"{listed(short)}: under {_LEAST_YEARS} years, so not in regional means.")
         else:
-            weights = self.weights(source.grid)  # type: ignore[attr-defined]
+            assert isinstance(source, GridPlaces)
+            weights = self.weights(source.grid)
         if not weights.cells.size:
-            raise InputError("The regions and the observations do not overlap. Check both files' area and coordinates.")
+            raise InputError(NO_OVERLAP)
         means = weights(climatology) + weights(values - climatology)
         return np.maximum(means, 0) if quantity == "rainfall" else means
 

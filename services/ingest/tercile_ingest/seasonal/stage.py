@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from tercile_ingest.quality import condensed
 from tercile_ingest.regions import as_geojson
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.plan import Planned, plan
 from tercile_ingest.seasonal.prepare import prepare
-from tercile_ingest.seasonal.regional import RegionPlaces
 from tercile_ingest.seasonal.seasons import Period
 from tercile_shared.errors import InputError
 from tercile_shared.job import Job
@@ -21,7 +21,16 @@ from tercile_shared.specs.seasonal_inputs import SeasonalInputs
 
 
 def run(job: Job[SeasonalSpec]) -> None:
-    inputs, key = Inputs(job), _key(job)
+    inputs = Inputs(job)
+    try:
+        _prepare_all(job, inputs)
+    finally:
+        # What was noticed in the files often explains a failure, too.
+        job.notices[:] = condensed(Notices(dict.fromkeys([*inputs.notices, *job.notices])))
+
+
+def _prepare_all(job: Job[SeasonalSpec], inputs: Inputs) -> None:
+    key = _key(job)
     job.progress(0.0, "Reading the files")
     layout = job.cached(["seasonal plan", key], partial(_layout, inputs))
     planned = [
@@ -60,8 +69,8 @@ def _layout(inputs: Inputs, notices: Notices) -> xr.Dataset:
     planned = plan(inputs.spec, inputs.observed, inputs.models, inputs.notices)
     rows = [(period.start, *period.season, int(required)) for period, required in planned]
     layout = xr.Dataset({"periods": (("period", "item"), np.array(rows))})
-    if isinstance(inputs.places, RegionPlaces):
-        layout["outlines"] = ("byte", np.frombuffer(as_geojson(inputs.places.regions), np.uint8))
+    if inputs.regions:
+        layout["outlines"] = ("byte", np.frombuffer(as_geojson(inputs.regions), np.uint8))
     notices.extend(inputs.notices)
     return layout
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 from tercile_ingest.tables.cells import as_year, is_date, is_number, label, simplified, whole_number
 from tercile_ingest.tables.headings import Layout, layout, role_of, words
 from tercile_ingest.tables.sheets import Cell, Sheet
+from tercile_ingest.units import units_in
 from tercile_shared.errors import InputError
 from tercile_shared.months import ABBREVIATIONS, named_month
 from tercile_shared.notices import Notices
@@ -170,7 +171,8 @@ def _by_content(sheet: Sheet, notices: Notices) -> list[Block]:
             role, [rows[n][key + 1 :] for n in dated], width - key - 1, sheet, notices
         )
         return [Block(sheet, header, range(first, len(rows)), range(first), headerless=True)]
-    top = next((n for n in tops if _row_role(rows[n][: key + 1]) == "name"), tops[0])
+    top = next((n for n in tops if _row_role(rows[n][: key + 1]) == "name"), None)
+    top = top if top is not None else next((n for n in tops[::-1] if not units_in(label(rows[n][-1]))), tops[0])
     names = rows[top][key + 1 :] if len(rows[top]) >= width else rows[top][key:]
     return [Block(sheet, [*[""] * key, role, *names], range(top + 1, len(rows)), range(top))]
 

@@ -86,7 +86,7 @@ class Numbers:
         return value
 
     def _number(self, text: str) -> float:
-        text = re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text).replace("–", "-")
+        text = _signed(text)
         if _EITHER.fullmatch(text):
             if self._decimal is None and "," in text:
                 raise Unreadable("could have a decimal or a thousands comma. Set --decimal comma or --decimal point")
@@ -113,7 +113,10 @@ class Numbers:
 
 
 def whole_number(cell: Cell) -> int | None:
-    match = re.fullmatch(r"\+?(\d{1,9})(?:[.,]0*)?", simplified(cell))
+    text = simplified(cell)
+    if re.fullmatch(r"\d(\.\d+)?e\+0?\d", text):
+        text = f"{float(text):.15g}"
+    match = re.fullmatch(r"\+?(\d{1,9})(?:[.,]0*)?", text)
     return int(match[1]) if match else None
 
 
@@ -137,16 +140,24 @@ def as_degrees(cell: Cell, limit: float) -> float:
     text = simplified(cell.replace("º", "°") if isinstance(cell, str) else cell)
     if is_blank(text):
         return math.nan
-    parts = [float(part.replace(",", ".")) for part in re.findall(r"\d+(?:[.,]\d+)?|[.,]\d+", text)]
-    letters = re.sub(r"[^a-z]|deg", "", text)
-    negative = text.startswith(("-", "–")) or letters in ("s", "w", "o", "south", "west")
+    text = _signed(text)
+    parts = [float(part.replace(",", ".")) for part in re.findall(r"(?:\d+(?:[.,]\d+)?|[.,]\d+)(?:e[-+]\d+)?", text)]
+    letters = re.sub(r"e[-+]\d|[^a-z]|deg", "", text)
+    negative = text.startswith("-") or letters in ("s", "w", "o", "south", "west")
     value = sum(part / 60**place for place, part in enumerate(parts[:3])) * (-1 if negative else 1)
     if value in _CODES and abs(value) > limit:
         return math.nan
     known = letters in ("", "n", "s", "e", "w", "o", "north", "south", "east", "west")
-    if not known or not 1 <= len(parts) <= 3 or abs(value) > limit or max(parts[1:], default=0) >= 60:
-        raise Unreadable(f"is not a position in degrees, up to {limit:g}. Are latitude and longitude swapped?")
+    if not known or not 1 <= len(parts) <= 3 or max(parts[1:], default=0) >= 60:
+        raise Unreadable("is not a position in degrees. Write it as 12.5, -12.5 or 12°30'S.")
+    if abs(value) > limit:
+        raise Unreadable(f"is not a position: it is over {limit:g} degrees. Are latitude and longitude swapped?")
     return value
+
+
+def _signed(text: str) -> str:
+    """Spreadsheets also write a negative number in brackets, or with its sign last."""
+    return re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text).replace("–", "-")
 
 
 def as_dates(cells: Sequence[Cell], order: str | None = None) -> list[Stamp | None]:

@@ -1,5 +1,6 @@
 """From a table's series to one array of months by station."""
 
+import unicodedata
 from collections import defaultdict
 from itertools import chain
 
@@ -40,8 +41,8 @@ def as_field(name: str, series: list[Series], positions: Positions, file: InputF
         lacking = "no complete month of daily values (--max-missing-days)" if is_daily else f"no values of {name}"
         raise InputError(f"{file.name} has {lacking}.")
     stepped = np.diff(np.unique(records["month"])).min(initial=12) == 1
-    located = {key.casefold(): at for key, at in positions.items()}
-    at = np.array([located.get(station.casefold(), (np.nan, np.nan)) for station in names])
+    located = {_spelling(key): at for key, at in positions.items()}
+    at = np.array([located.get(_spelling(station), (np.nan, np.nan)) for station in names])
     return Field(
         quantity if name == UNNAMED and quantity != "other" else name,
         axes,
@@ -54,6 +55,11 @@ def as_field(name: str, series: list[Series], positions: Positions, file: InputF
     )
 
 
+def _spelling(station: str) -> str:
+    """Rows that differ only in the case or the final stop of its name are one station."""
+    return unicodedata.normalize("NFKC", station).casefold().rstrip(". ")
+
+
 def _records(series: list[Series], file: InputFile, notices: Notices) -> tuple[list[str], Records]:
     readers: dict[int, Numbers] = {}
     columns: dict[str, list[Array]] = defaultdict(list)
@@ -62,7 +68,7 @@ def _records(series: list[Series], file: InputFile, notices: Notices) -> tuple[l
         numbers = readers.setdefault(id(one.sheet), Numbers(chain.from_iterable(one.sheet.rows), file.options))
         assert one.stations is not None
         stations = one.stations.tolist()
-        order = {s: known.setdefault(s.casefold(), (len(known), s))[0] for s in dict.fromkeys(stations)}
+        order = {s: known.setdefault(_spelling(s), (len(known), s))[0] for s in dict.fromkeys(stations)}
         found = {"value": _values(one, numbers), "station": np.array([order[station] for station in stations])}
         for key, values in (found | {"month": one.months, "day": one.days} | one.extra).items():
             columns[key].append(values)
@@ -104,11 +110,11 @@ def _measure(
     if is_known(units):
         return (by_units if quantity == "other" or unnamed else quantity), _as_totals(units, is_daily)
     if quantity == "other" and unnamed and not units and _look_like_rain(values[np.isfinite(values)], is_daily):
-        notices.add("quantity_assumed", f"{file.name} does not say what it holds. It looks like rainfall (--units).")
+        notices.add("quantity_assumed", f"{file.name}: the variable is not named, and looks like rainfall (--units).")
         quantity = "rainfall"
     if not units and quantity != "other":
         units = "mm" if quantity == "rainfall" else "degC"
-        notices.add("units_assumed", f"{file.name} gives no units, so {units} is assumed (--units).", "info")
+        notices.add("units_assumed", f"{file.name}: no units are given, so {units} is assumed (--units).", "info")
     return quantity, units
 
 
@@ -130,7 +136,10 @@ def _where(records: Records, chosen: Array) -> Records:
 def _real_days(records: Records, file: InputFile, notices: Notices) -> Records:
     real = (records["day"] >= 1) & (records["day"] <= days_in(records["month"]))
     if count := int(np.isfinite(records["value"][~real]).sum()):
-        notices.add("impossible_date", f"{file.name}: {count} values on dates such as 30 February are left out.")
+        lost = np.flatnonzero(~real & (np.abs(records["value"]) > 0))
+        dates = listed(sorted({f"{month_text(records['month'][n])}-{records['day'][n]:02d}" for n in lost}))
+        rest = f" {lost.size} of them are not zero, and may belong to another day: {dates}." if lost.size else ""
+        notices.add("impossible_date", f"{file.name}: {count} values on dates such as 30 February are left out.{rest}")
     return _where(records, real)
 
 

@@ -1,6 +1,7 @@
 """What each column of a table holds, by its heading."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -56,6 +57,11 @@ def is_summary(cell: Cell) -> bool:
     return bool(_SUMMARY.fullmatch(words(cell)))
 
 
+def is_total(name: Cell) -> bool:
+    """Stricter than `is_summary`, for where a station's name is expected."""
+    return bool(re.fullmatch(r"(grand |sub)?total|mean|average|annual", words(name)))
+
+
 @dataclass(frozen=True)
 class Column:
     """A column of values, and what its heading says about all of them."""
@@ -102,17 +108,19 @@ def layout(header: Sequence[Cell]) -> Layout:
 
 def _months(free: dict[int, Cell], *, numbered: bool) -> list[Column]:
     found = [column for position, cell in free.items() if (column := _month_column(position, cell))]
-    distinct = len({column.season for column in found})
-    if distinct > 2 or (distinct == 2 and len(found) == len(free)):
+    # Among many stations, a few have a month in their names, as Mai Chau and Des Moines do.
+    alike = max(Counter(column.name for column in found).values(), default=0)
+    if alike > 2 or (alike == 2 == len(free)):
         # A remark on one or two headings, unlike a variable's name on all, does not set them apart.
-        named = len(found) > distinct
+        named = len(found) > len({column.season for column in found})
         return [c if named else Column(c.position, found[0].name * all(o.name for o in found), c.season) for c in found]
     texts = [re.sub(r"^(month|mon|m|mes|mois) ?(?=\d)", "", words(cell)) for cell in free.values()]
-    numbers = [whole_number(text) for text in texts]
+    numbers = [whole_number(cell) or whole_number(text) for cell, text in zip(free.values(), texts, strict=True)]
     for first in range(len(texts) - 11):
-        in_order = numbered and numbers[first : first + 12] == list(range(1, 13)) and 13 not in numbers
-        if in_order or "".join(texts[first : first + 12]) == _INITIALS:
+        if "".join(texts[first : first + 12]) == _INITIALS:
             return [Column(p, season=Season(month, 1)) for month, p in enumerate(list(free)[first : first + 12], 1)]
+    if numbered and sorted(filter(None, numbers)) == list(range(1, 13)):
+        return [Column(p, season=Season(month, 1)) for p, month in zip(free, numbers, strict=True) if month]
     seasons = [Column(p, season=season) for p, cell in free.items() if (season := _season(cell))]
     if seasons and len(seasons) == sum(not is_summary(cell) for cell in free.values()):
         mixed = len({column.season.span for column in seasons if column.season}) > 1
@@ -139,7 +147,10 @@ def _season(heading: Cell) -> Season | None:
 
 
 def _days(free: dict[int, Cell]) -> list[Column]:
-    days = {p: whole_number(re.sub(r"^(day|dia|jour|val|value|d|j|x) ?(?=\d)", "", words(c))) for p, c in free.items()}
+    days = {
+        p: whole_number(re.sub(r"^(day|dia|jour|val|value|d|j|x)[ _]?(?=\d)", "", simplified(c)))
+        for p, c in free.items()
+    }
     if set(range(1, 31)) <= set(days.values()) and 32 not in days.values():
         return [Column(position, day=day) for position, day in days.items() if day and day <= 31]
     return []

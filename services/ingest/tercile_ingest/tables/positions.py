@@ -7,7 +7,7 @@ from tercile_ingest.lazy import Array
 from tercile_ingest.names import match_names
 from tercile_ingest.tables.blocks import find_blocks
 from tercile_ingest.tables.cells import Unreadable, as_degrees, is_blank, is_number, label
-from tercile_ingest.tables.headings import layout, role_of
+from tercile_ingest.tables.headings import is_total, layout, role_of
 from tercile_ingest.tables.sheets import Cell, Sheet, read_sheets
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
@@ -47,7 +47,9 @@ def positions_in(sheet: Sheet, wanted: list[str], notices: Notices) -> Located |
     found: dict[str, tuple[float, float]] = {}
     for name, (n, row) in zip(names, body.items(), strict=True):
         position = (
-            _position(row[keys["lat"]], row[keys["lon"]], sheet, n) if name and any(map(_has_digit, row)) else None
+            _position(row[keys["lat"]], row[keys["lon"]], sheet, n)
+            if name and not is_total(name) and any(map(_has_digit, row))
+            else None
         )
         if position and not np.allclose(found.setdefault(name, position), position, atol=0.05, equal_nan=True):
             notices.add("duplicate_station", f"{sheet.file_name}: {name} has several positions. The first is used.")

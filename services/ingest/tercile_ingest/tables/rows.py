@@ -13,7 +13,7 @@ from tercile_ingest.quality import listed
 from tercile_ingest.tables import cells
 from tercile_ingest.tables.blocks import Block
 from tercile_ingest.tables.cells import Unreadable, as_month, as_year, is_blank, is_number, label, whole_number
-from tercile_ingest.tables.headings import is_summary
+from tercile_ingest.tables.headings import is_summary, is_total
 from tercile_ingest.tables.sheets import Cell
 from tercile_shared.errors import InputError
 from tercile_shared.months import Season, parse_season
@@ -134,7 +134,7 @@ def _as_member(cell: Cell) -> int | None:
 
 def _as_season(cell: Cell) -> Season | None:
     try:
-        return parse_season(label(cell))
+        return parse_season(cells.simplified(cell).rstrip("."))
     except ValueError:
         return None
 
@@ -153,8 +153,10 @@ def _is_total(row: list[Cell], block: Block, dated: bool) -> bool:
     first = min(column.position for column in block.layout.columns)
     if not dated and not _has_stations(block) and "area" not in block.layout.keys:
         return any(is_summary(cell) for cell in row[:first] + row[:1]) or not any(map(is_number, row))
+    if not dated and not any(map(is_number, row)):
+        return True
     names = [row[at] for role in ("name", "id", "area") if (at := block.layout.keys.get(role, len(row))) < len(row)]
-    return any(re.fullmatch(r"(grand |sub)?total|mean|average", cells.simplified(name)) for name in names)
+    return any(map(is_total, names))
 
 
 def _explain_skipped(

@@ -12,7 +12,7 @@ from tercile_ingest.lazy import Array
 from tercile_ingest.quality import listed
 from tercile_ingest.tables.blocks import Block
 from tercile_ingest.tables.cells import Unreadable, as_degrees, is_blank, label, simplified
-from tercile_ingest.tables.headings import Column, is_summary, words
+from tercile_ingest.tables.headings import Column, is_summary, is_total, words
 from tercile_ingest.tables.rows import Rows, read_rows
 from tercile_ingest.tables.sheets import Cell, Sheet
 from tercile_ingest.units import quantity_named, units_in
@@ -111,8 +111,11 @@ class Melted:
         if layout.kind != "named":
             return layout.columns
         columns = [c for c in layout.columns if c.position not in self.rows.dated_by and holds_numbers(c.position)]
-        plain = [c for c in columns if not is_summary(c.name) or quantity_named(c.name) != "other"]
-        return plain or columns
+        totals = [column for column in columns if is_total(column.name)]
+        if not totals or len(totals) == len(columns):
+            return columns
+        self.notices.add("columns_skipped", f"{self.file.name}: left out: {listed([c.name for c in totals])}.", "info")
+        return [column for column in columns if column not in totals]
 
     def _check_months(self, columns: list[Column]) -> None:
         header, where = self.block.header, self.block.sheet.place()

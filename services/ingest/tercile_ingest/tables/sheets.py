@@ -75,7 +75,9 @@ def _cells(file: InputFile) -> list[tuple[str, list[list[object]]]]:
         done = subprocess.run(command, capture_output=True, timeout=_WORKBOOK_SECONDS, check=False)
     except subprocess.TimeoutExpired:
         raise too_large from None
-    if done.returncode == workbook_process.TOO_LARGE or re.search(rb"memory allocation|MemoryError", done.stderr):
+    if done.returncode == workbook_process.TOO_LARGE or re.search(
+        rb"memory allocation|MemoryError|limit exceeded", done.stderr
+    ):
         raise too_large
     if b"ModuleNotFoundError" in done.stderr:
         raise RuntimeError(done.stderr.decode(errors="replace"))

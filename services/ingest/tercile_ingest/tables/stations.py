@@ -11,9 +11,9 @@ from tercile_ingest.names import match_names
 from tercile_ingest.quality import listed
 from tercile_ingest.readers.field import Variables
 from tercile_ingest.tables.blocks import Block, find_blocks
-from tercile_ingest.tables.cells import simplified
+from tercile_ingest.tables.cells import label, simplified
 from tercile_ingest.tables.cube import as_field
-from tercile_ingest.tables.headings import is_summary, words
+from tercile_ingest.tables.headings import is_summary, is_total, words
 from tercile_ingest.tables.positions import positions_in
 from tercile_ingest.tables.series import UNNAMED, Melted, Positions, Series
 from tercile_ingest.tables.sheets import Sheet, read_sheets
@@ -54,7 +54,7 @@ def read(file: InputFile, notices: Notices) -> Variables:
 
 
 def _tables(sheets: list[Sheet], file: InputFile, notices: Notices) -> list[Melted]:
-    asides = [sheet for sheet in sheets if _ASIDE.fullmatch(words(sheet.name)) or is_summary(sheet.name)]
+    asides = [sheet for sheet in sheets if _ASIDE.fullmatch(words(sheet.name)) or is_total(sheet.name)]
     asides = [
         s for s in asides if quantity_named(s.name) == "other" and len(asides) < len(sheets) and not file.options.sheet
     ]
@@ -72,7 +72,8 @@ def _tables(sheets: list[Sheet], file: InputFile, notices: Notices) -> list[Melt
 
 def _title_name(block: Block, blocks: list[Block]) -> str | None:
     """Where tables are stacked in one sheet, a title with no year in it names each one's station."""
-    name = block.title.rpartition(" | ")[2]
+    titles = [label(row[0]) for row in (block.sheet.rows[number] for number in block.title_rows) if row]
+    name = titles[-1] if titles else ""
     return (
         name
         if len(blocks) > 1 and all(other.title for other in blocks[:2]) and name and not _YEAR.search(name)

@@ -55,6 +55,10 @@ def decode(content: bytes, file: InputFile, notices: Notices) -> str:
     except (UnicodeError, LookupError, ValueError) as error:
         if declared:
             raise InputError(f"{file.name} is not text in the encoding {declared!r}. Set --encoding.") from error
+    mostly = content.decode(errors="replace")
+    if mostly.count("\ufffd") < 0.25 * len(re.findall(r"[^\x00-\x7f]", mostly)):
+        notices.add("encoding_guessed", f"{file.name} is UTF-8 but for a few bytes, which are left out.")
+        return unicodedata.normalize("NFC", mostly.replace("\ufffd", ""))
     encoding = _guess(content)
     notices.add(
         "encoding_guessed", f"{file.name} is not UTF-8, and is read as {encoding}. If names look wrong, set --encoding."
@@ -68,6 +72,9 @@ def _guess(content: bytes) -> str:
     if sum(len(run) > 2 for run in runs) < 0.3 * len(runs):
         return "cp1252"
     words = dict.fromkeys(re.findall(rb"[^\t\r\n,;]*[\x80-\xff][^\t\r\n,;]*", content[:200_000]))
-    usual = ["cp1251", "cp1256", "cp874", "cp1253", "gb18030", "cp932", "cp949", "big5", "cp1252"]
+    usual = ["cp1251", "cp1256", "cp1253", "cp1252"]
+    # These alphabets keep to the top quarter of the bytes.
+    if re.search(rb"[\x81-\xa7\xa9-\xb7\xb9-\xbf]", b"".join(runs)):
+        usual += ["cp874", "gb18030", "cp932", "cp949", "big5"]
     best = from_bytes(b" ".join(words), cp_isolation=usual).best()
     return best.encoding if best else "cp1252"

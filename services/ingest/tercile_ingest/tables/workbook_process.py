@@ -1,7 +1,7 @@
 """Run as a script: prints a workbook's sheets as JSON, or exits with TOO_LARGE or 1.
 
-It is a process of its own because the library lays out every cell between the first and the last, and aborts the
-process if it cannot. Two far corners in a file of a few kilobytes would otherwise end a worker.
+It is a process of its own because the library lays out every cell between the first and the last, and may abort
+if it cannot. Two far corners in a file of a few kilobytes could otherwise end a worker.
 """
 
 import contextlib
