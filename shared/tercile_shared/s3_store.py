@@ -19,7 +19,7 @@ _LOCAL_COPY_SECONDS = 6 * 3600
 
 
 class S3Store:
-    """An object's time of last use is that of its empty marker, `used/HASH`, as touching a large object would copy it."""
+    """An object was last used when its empty marker `used/HASH` was written: S3 touches only by copying."""
 
     def __init__(self, url: str) -> None:
         boto3 = import_extra("boto3", extra="s3", purpose="Storing artifacts in S3")

@@ -21,7 +21,7 @@ class Settings(Limits):
     broker_url: str | None = Field(None, repr=False, pattern="^amqps?://")
     store_url: str | None = None
     admin_key: SecretStr | None = Field(None, min_length=8)
-    role_password: dict[str, SecretStr] = {}
+    role_password: dict[str, SecretStr] = Field(default_factory=dict)
     providers_file: Path | None = None
     dask_scheduler: str | None = None
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"

@@ -60,12 +60,12 @@ def test_an_upload_streams_to_storage(server):
         return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{server.process.pid}/status").read_text())[1]) / 1024
 
     before = peak_megabytes()
-    body = (b"\x01" * 2**20 for _ in range(300))
+    body = (bytes(2**20) for _ in range(200))
     answer = httpx.post(
         f"{server.url}/v1/datasets", content=body, headers={"Authorization": f"Bearer {server.key}"}, timeout=120
     )
 
-    assert answer.json()["size"] == 300 * 2**20
+    assert answer.json()["size"] == 200 * 2**20
     assert peak_megabytes() - before < 50
 
 

@@ -1,5 +1,9 @@
 """The whole platform behind a test client. Nothing happens until a test lets it `settle`."""
 
+import threading
+from contextlib import contextmanager
+
+import uvicorn
 from fastapi.testclient import TestClient
 
 from tercile._local import LocalPlatform
@@ -7,6 +11,7 @@ from tercile_gateway.access.workspaces import ensure_operator_key
 from tercile_gateway.api.app import create_app
 from tercile_shared.settings import Settings
 from tests.support import small_run
+from tests.support.servers import free_port, wait_for
 from tests.support.services import KEY
 
 
@@ -63,3 +68,17 @@ def refused(response, status):
     assert response.headers["content-type"] == "application/problem+json"
     assert response.json()["status"] == status
     return response.json()["detail"]
+
+
+@contextmanager
+def served(app):
+    """The application on a real port, for clients that need one. Gives its address."""
+    server = uvicorn.Server(uvicorn.Config(app, port=free_port(), lifespan="off", log_level="critical"))
+    thread = threading.Thread(target=server.run, daemon=True)
+    thread.start()
+    try:
+        wait_for(lambda: server.started, "the gateway")
+        yield f"http://127.0.0.1:{server.config.port}"
+    finally:
+        server.should_exit = server.force_exit = True
+        thread.join()

@@ -46,7 +46,11 @@ def examine(settings: Settings) -> Iterator[Finding]:
             yield Finding(subject, *check())
         except Exception as error:
             reason = error.orig if isinstance(error, sa.exc.DBAPIError) else error
-            yield Finding(subject, "problem", f"{str(reason).strip().splitlines()[0]}. Check its TERCILE_* address")
+            yield Finding(
+                subject,
+                "problem",
+                f"{(str(reason).strip() or 'No answer').splitlines()[0]}. Check its TERCILE_* address",
+            )
 
 
 def _extras() -> Verdict:

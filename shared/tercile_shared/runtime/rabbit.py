@@ -14,7 +14,8 @@ from tercile_shared.events import ROUTES, Lane
 T = TypeVar("T")
 
 EXCHANGE = "tercile"
-_TIMEOUT_SECONDS = 20
+_TIMEOUT_SECONDS = 10
+_PROBE_SECONDS = 3
 
 
 def queue_name(service: str, lane: Lane) -> str:
@@ -64,17 +65,18 @@ class RabbitBus:
         return True
 
     def depth(self, service: str, lane: Lane) -> int:
-        return self._call(lambda channel: _declare_queue(channel, service, lane)).declaration_result.message_count or 0
+        queue = self._call(lambda channel: _declare_queue(channel, service, lane), _PROBE_SECONDS)
+        return queue.declaration_result.message_count or 0
 
     def check(self) -> None:
-        self._call(lambda channel: channel.get_exchange(EXCHANGE))
+        self._call(lambda channel: channel.get_exchange(EXCHANGE), _PROBE_SECONDS)
 
     def close(self) -> None:
         asyncio.run_coroutine_threadsafe(self._disconnect(), self._loop).result()
         self._loop.call_soon_threadsafe(self._loop.stop)
 
-    def _call(self, action: Callable[[AbstractChannel], Awaitable[T]]) -> T:
-        return asyncio.run_coroutine_threadsafe(self._connected(action), self._loop).result()
+    def _call(self, action: Callable[[AbstractChannel], Awaitable[T]], patience: float | None = None) -> T:
+        return asyncio.run_coroutine_threadsafe(self._connected(action), self._loop).result(patience)
 
     async def _connected(self, action: Callable[[AbstractChannel], Awaitable[T]]) -> T:
         async with self._turn:

@@ -83,12 +83,12 @@ def _fail(update: sa.Update, error: str) -> sa.Update:
 
 
 def _list_parts(scope: Scope, run_id: str, artifacts: list[Artifact]) -> None:
-    facts_by_part: dict[str, dict[str, str]] = {}
+    facts_by_part: dict[str, dict[str, str]] = {"": {}}
     for artifact in artifacts:
         if artifact.name.endswith(".nc"):
             facts_by_part[artifact.part] = artifact.facts | facts_by_part.get(artifact.part, {})
     # Lists show the newest first, so the main part is added last.
-    for part, facts in reversed(({"": {}} | facts_by_part).items()):
+    for part, facts in reversed(facts_by_part.items()):
         scope.add(
             tables.result_part,
             run_id=run_id,

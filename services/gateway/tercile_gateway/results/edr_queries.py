@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 import xarray as xr
 from pydantic import Field
+from shapely.geometry.base import BaseGeometry
 
 from tercile_gateway.errors import NotFound
 from tercile_gateway.results.coverage import CRS84, Flat, Json
@@ -48,7 +49,7 @@ class PlaceQuery(EdrQuery):
         examples=["POINT(104.9 11.6)", "POLYGON((103 10,106 10,106 13,103 13,103 10))"],
     )
 
-    def geometry(self, *kinds: str) -> shapely.Geometry:
+    def geometry(self, *kinds: str) -> BaseGeometry:
         try:
             with np.errstate(all="ignore"):
                 shape = shapely.from_wkt(self.coords)
@@ -59,7 +60,7 @@ class PlaceQuery(EdrQuery):
         return shape
 
 
-def in_area(flat: Flat, area: shapely.Geometry) -> Json:
+def in_area(flat: Flat, area: BaseGeometry) -> Json:
     """The cells, stations or regions whose centres are in the area."""
     data = flat.data.isel(within_box(flat.data, *area.bounds))
     west = area.bounds[0]

@@ -8,6 +8,7 @@ from typing import Any
 import shapely
 import xarray as xr
 from cachetools import LRUCache
+from shapely.geometry.base import BaseGeometry
 
 from tercile_gateway.errors import NotFound
 from tercile_gateway.results.lookup import Found
@@ -52,13 +53,13 @@ class Library:
         )
         return collection
 
-    def shapes(self, found: Found, part: str) -> dict[str, shapely.Geometry]:
-        def build() -> tuple[dict[str, shapely.Geometry], int]:
+    def shapes(self, found: Found, part: str) -> dict[str, BaseGeometry]:
+        def build() -> tuple[dict[str, BaseGeometry], int]:
             features = (self.regions(found, part) or {}).get("features", [])
             shapes = {item["properties"]["name"]: shapely.geometry.shape(item["geometry"]) for item in features}
             return shapes, 1000 + 24 * sum(int(shapely.get_num_coordinates(shape)) for shape in shapes.values())
 
-        shapes: dict[str, shapely.Geometry] = self.remembered(f"shapes of {found.run.id}/{part}", build)
+        shapes: dict[str, BaseGeometry] = self.remembered(f"shapes of {found.run.id}/{part}", build)
         return shapes
 
     def remembered(self, key: str, make: Callable[[], tuple[Any, int]]) -> Any:

@@ -8,12 +8,13 @@ import numpy as np
 import shapely
 import xarray as xr
 from numpy.typing import NDArray
+from shapely.geometry.base import BaseGeometry
 
 from tercile_gateway.errors import NotFound
 from tercile_gateway.results.filters import Filters
 
 Indexers = dict[str, NDArray[np.intp]]
-Shapes = Callable[[], dict[str, shapely.Geometry]]
+Shapes = Callable[[], dict[str, BaseGeometry]]
 
 _FARTHEST_STATION_KM = 100
 _EARTH_RADIUS_KM = 6371

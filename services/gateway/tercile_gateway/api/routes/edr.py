@@ -162,7 +162,7 @@ def _describe(access: Access, request: Request, collection: str) -> Json:
         "id": collection,
         "title": about.title or collection,
         "description": " ".join(filter(None, ["Synthetic" * about.synthetic, about.kind, "forecast", about.label])),
-        "links": [_link(request, path, "self")],
+        "links": [_link(request, path, "self"), *(_link(request, f"{path}/{name}", "data") for name in queries)],
         "extent": {
             "spatial": {"bbox": [box or [-180, -90, 180, 90]], "crs": CRS84},
             "temporal": {"interval": [flat.interval], "trs": "http://www.opengis.net/def/uom/ISO-8601/0/Gregorian"},

@@ -82,7 +82,7 @@ def get_regions(access: Reader, request: Request, forecast: ForecastName) -> dic
 @router.get("/basemap")
 def get_basemap(
     access: Reader, west: _Degrees, south: _Latitude, east: _Degrees, north: _Latitude
-) -> dict[str, list[list[tuple[float, float]]]]:
+) -> dict[str, list[list[list[float]]]]:
     """Coastlines and borders in a box, as lines of longitude and latitude. Borders imply no endorsement."""
     box = (west, south, min(east, west + 360), north)
     layers = {"coastlines": basemap.coastlines, "borders": basemap.borders}

@@ -17,7 +17,7 @@ export const input = (name, attributes) => h("input", { name, ...attributes });
 // An option is a value, or a pair of value and label.
 export function select(options, chosen, attributes) {
   const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
-  const items = pairs.map(([value, label]) => h("option", { value, selected: String(value) === String(chosen) }, label));
+  const items = pairs.map(([value, label]) => h("option", { value: String(value), selected: String(value) === String(chosen) }, label));
   return h("select", attributes, items);
 }
 
