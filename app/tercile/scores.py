@@ -6,6 +6,8 @@
 - A pair with a gap on either side, or with a missing or zero weight, is left out. Each result has a coordinate
   `sample_size` that counts the pairs used. A score that is undefined, as with no pairs, is NaN.
 - Dask arrays stay lazy.
+
+To put several scores in one dataset, first `drop_vars("sample_size")`: xarray would compute and compare the counts.
 """
 
 from tercile_verify.scores import *  # noqa: F403

@@ -115,3 +115,15 @@ def test_unrescaled_methods_need_like_units():
     data["model_mean"][1] /= 90
     with pytest.raises(InputError, match="values of B are of quite another size"):
         results(data, "anomaly_mean")
+
+
+def test_transformed_cca_fits_normal_scores_and_reads_them_back_as_amounts():
+    data = prepared(shape=(1, 9))
+    data["observed"] = np.exp(data["observed"] / 50)
+    observed = data["observed"].values[:-1, 0]
+    scores = stats.norm.ppf(stats.rankdata(observed, axis=0) / 21)
+    each = [standardised(field) for field in data["field"].values]
+    z = np.mean([reference.cca(x[:-1], scores, x[-1], (3, 3, 2)) for x in each], axis=0)
+    expected = np.quantile(observed, stats.norm.cdf(z), axis=0, method="weibull").diagonal()
+    ours = results(data, "cca", cca_modes=(3, 3, 2), cca_transform=True)["forecast.nc"]["value"].sel(source="cca")
+    assert_allclose(ours[0], expected)

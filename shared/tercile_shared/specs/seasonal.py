@@ -57,6 +57,7 @@ class SeasonalSpec(SeasonalInputs):
     cca_modes: tuple[_Modes, _Modes, _Modes] | None = Field(
         None, description="For cca: the predictor, observed and canonical modes. By default cross-validation chooses."
     )
+    cca_transform: bool = Field(False, description="For cca: fit the observations' normal scores, as CPT can.")
     hybrid_index: Name | None = Field(None, description="The index that hybrid regresses on; by default the first.")
 
     @model_validator(mode="after")

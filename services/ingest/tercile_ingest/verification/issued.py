@@ -162,7 +162,7 @@ def _at_places(inputs: Inputs, period: Period, forecast: xr.Dataset, places: Pla
         grid = GridPlaces(Grid(forecast["lat"].to_numpy(), forecast["lon"].to_numpy()))
         return gather(source, period, {"own": grid}, notices)["own"]
     names = [str(label) for label in forecast[places.dims[0]].to_numpy()]
-    if "region" in places.dims and isinstance(inputs.places, RegionPlaces):
+    if "region" in places.dims and inputs.spec.regions and isinstance(inputs.places, RegionPlaces):
         observed, columns = observed_at_places(inputs, period, notices), match_names(names, inputs.places.names)
         if (columns < 0).all():
             raise InputError(f"--regions has none of the regions of {name}, such as {names[0]}.")

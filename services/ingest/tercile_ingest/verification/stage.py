@@ -12,6 +12,7 @@ from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.plan import plan
 from tercile_ingest.seasonal.regional import RegionPlaces
 from tercile_ingest.seasonal.seasons import Period
+from tercile_ingest.seasonal.sources import Source
 from tercile_ingest.verification.foreign import Pairing
 from tercile_ingest.verification.issued import pair_issued, read_issued
 from tercile_ingest.verification.systems import as_systems, read_files
@@ -29,6 +30,11 @@ class _Inputs(Inputs):
     """A seasonal run's observations and places, told what the forecasts measure."""
 
     quantities: set[str] = field(default_factory=set)
+    sources: list[Source] = field(default_factory=list)
+
+    @cached_property
+    def models(self) -> list[Source]:
+        return self.sources
 
     @cached_property
     def _model_quantity(self) -> str | None:
@@ -50,7 +56,7 @@ def run(job: Job[VerificationSpec]) -> None:
         part = job.part(period.name if number else "")
         for name, dataset in datasets.items():
             part.save(name, dataset)
-        if "region" in datasets["hindcast.nc"].dims and isinstance(inputs.places, RegionPlaces):
+        if "region" in datasets["hindcast.nc"].dims and job.spec.regions and isinstance(inputs.places, RegionPlaces):
             part.save_bytes("work/regions.geojson", as_geojson(inputs.places.regions))
 
 
@@ -63,8 +69,8 @@ def _foreign(job: Job[VerificationSpec], inputs: _Inputs) -> _Parts:
     files = {name: read_files(job.files(*references), job.notices) for name, references in job.spec.systems.items()}
     inputs.quantities |= {array.attrs["quantity"] for amounts, *_ in files.values() for array in amounts}
     systems = as_systems(files, inputs, job.notices)
-    sources = [source for system in systems.values() for source in system.sources]
-    planned = plan(inputs.spec, inputs.observed, sources, job.notices)
+    inputs.sources = [source for system in systems.values() for source in system.sources]
+    planned = plan(inputs.spec, inputs.observed, inputs.sources, job.notices)
     for number, (period, required) in enumerate(planned):
         job.progress(number / len(planned), f"Pairing {period.season.name}")
         try:

@@ -5,13 +5,15 @@ through their products between years. So all the fitting is done on matrices of 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from tercile_mme.seasonal.fields import Field, standardise, training_years
 from tercile_mme.seasonal.prediction import Prediction, calibrate
-from tercile_shared.climate import Folds
+from tercile_shared.climate import Folds, ranks_of
 from tercile_shared.kernels import Array
 
 Modes = tuple[int, int, int]
@@ -35,17 +37,20 @@ class _Components(NamedTuple):
 
 
 def cca(
-    predictor: Field, observed: Array, weights: Array, modes: Modes | None, fold: Folds
+    predictor: Field, observed: Array, weights: Array, modes: Modes | None, transform: bool, fold: Folds
 ) -> tuple[Prediction, Array]:
     """One fold's prediction, averaged over the models, and each model's modes. `weights` are the places' areas.
 
     Unless given, each model's modes are those with the least error in an inner ten-fold cross-validation, whose
     predictions also give the probabilities. A gap in the observations counts as a normal year in the EOFs.
+    With `transform`, normal scores are fitted in place of the amounts, as by CPT's "transform Y data".
     """
     trains = training_years(observed, fold)
     if not trains.any():
         return Prediction.missing(observed.shape[1]), np.zeros((len(predictor.values), 3), dtype=int)
-    target = standardise(np.where(trains[:, None], observed, np.nan), trains)
+    amounts = np.where(trains[:, None], observed, np.nan)
+    fitted = ndtri(ranks_of(amounts.T).T / (np.isfinite(amounts).sum(axis=0) + 1)) if transform else amounts
+    target = standardise(fitted, trains)
     products = (target.z * weights) @ target.z.T
     splits, split_of_year = _splits(trains)
     candidates = [modes] if modes else _CANDIDATES
@@ -61,7 +66,16 @@ def cca(
         smoothers.append(options[choice])
         chosen.append(candidates[choice])
     predictions = target.mean + target.sd * (np.mean(smoothers, axis=0) @ target.z)
-    return calibrate(predictions[None], observed, fold), np.array(chosen)
+    prediction = calibrate(predictions[None], fitted, fold)
+    return replace(prediction, value=_amounts(prediction.value, amounts)) if transform else prediction, np.array(chosen)
+
+
+def _amounts(scores: Array, sample: Array) -> Array:
+    """Normal scores back to amounts, between the sample's values at positions rank / (n + 1)."""
+    ascending, last = np.sort(sample, axis=0), np.maximum(np.isfinite(sample).sum(axis=0) - 1, 0)
+    position = np.clip(ndtr(np.nan_to_num(scores)) * (last + 2) - 1, 0, last)
+    below, above = (np.take_along_axis(ascending, rank(position).astype(int), 0) for rank in (np.floor, np.ceil))
+    return np.asarray(below + position % 1 * (above - below))
 
 
 def _splits(trains: Array) -> tuple[Array, Array]:

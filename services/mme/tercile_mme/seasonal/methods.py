@@ -45,7 +45,7 @@ def _for_best(case: Case) -> tuple[Any, ...]:
 
 
 def _for_cca(case: Case) -> tuple[Any, ...]:
-    return case.field("predictor"), case.observed, case.local.weights, case.spec.cca_modes
+    return case.field("predictor"), case.observed, case.local.weights, case.spec.cca_modes, case.spec.cca_transform
 
 
 FROM_FIELDS = {"best": _FoldMethod(best, _for_best), "cca": _FoldMethod(cca, _for_cca)}

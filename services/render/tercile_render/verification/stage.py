@@ -38,7 +38,9 @@ def run(job: Job[VerificationSpec]) -> None:
     main = ScoredPeriod(job, "", shared)
     report = Report(job, f"Verification of {main.noun} forecasts", main.label)
     report.section("Summary")
-    report.facts({"Period": main.label, "Lead": f"{main.attrs['lead']} months", "Climate": main.attrs["climate_base"]})
+    report.facts(
+        {"Period": main.label, "Lead (months)": str(main.attrs["lead"]), "Climate": main.attrs["climate_base"]}
+    )
     if any(notice.code in ("suspect_units", "other_observations") for notice in job.notices):
         report.callout("Check the inputs.", "Read the notices before quoting any score.", "caution")
     report.callout(*_verdict(main))
@@ -102,7 +104,10 @@ def _ensembles(report: Report, period: Period) -> None:
     report.section("Members")
     names = ["area_crps", "area_fair_crps", "area_spread", "area_ensemble_rmse"]
     table = period.skill[names].to_dataframe()[names].dropna(subset="area_crps")
-    rows = [[source, *map(period.amount, row)] for source, row in zip(table.index, table.to_numpy(), strict=True)]
+    rows = [
+        [source, *(f"{value:.3g}" if value < 100 else f"{value:.0f}" for value in row)]
+        for source, row in zip(table.index, table.to_numpy(), strict=True)
+    ]
     caption = period.with_units("Whole area") + ". A spread below the RMSE shows overconfidence."
     report.table(caption, ["Source", "CRPS", "Fair CRPS", "Spread", "RMSE of the mean"], rows)
     caption = "Flat is reliable. A U means too little spread, and a slope means bias."

@@ -23,8 +23,8 @@ def _first(totals: Array) -> Array:
 class Statistic:
     """A score, or `outputs` of them, as a `formula` in `totals(total, cell)`.
 
-    `kernel(*arrays, weights, *constants, out)` takes arrays by (cell, case), and fills each cell's row of `out`
-    with its count and then `size` totals.
+    `kernel(*arrays, weights, *constants, out)` takes arrays by (cell, case).
+    It fills each cell's row of `out` with its count and then `size` totals.
     """
 
     kernel: Callable[..., None]

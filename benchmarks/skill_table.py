@@ -1,0 +1,99 @@
+"""Every method's skill on the real cases under TERCILE_TEST_DATA, and `cca` beside CPT's own hindcasts."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import tercile
+from benchmarks.harness import Row
+from tercile import scores
+
+DATA = Path(os.environ.get("TERCILE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+METHODS = ["best", "smm", "wam", "pcr", "smm+wam", "smm+pcr", "wam+pcr", "smm+wam+pcr", "cca", "calibrated"]
+CPT_MODES = (2, 4, 1)
+
+
+def cases(data: Path) -> dict[str, dict]:
+    """Keywords for `tercile.forecast`. Bangladesh is run for 2018, the last year that all seven models have."""
+    ond, jja, djf = data / "southasia-ond-nmme", data / "southasia-jja-members", data / "bangladesh-djf-cpt" / "input"
+    return {
+        ond.name: {
+            "observations": ond / "observed_rainfall.nc",
+            "models": {name: sorted(ond.glob(f"{name}_*.nc")) for name in ("cfsv2", "cansipsv2", "cola", "nasa")},
+        },
+        jja.name: {
+            "observations": jja / "UCSB.PRCP.nc",
+            "models": {name: jja / f"{name}.PRCP.nc" for name in ("CanSIPSIC3", "CCSM4")},
+        },
+        djf.parent.name: {
+            "observations": djf / "obs_PRCP_Dec-Feb.tsv",
+            "models": {path.name.split("_")[0]: path for path in sorted(djf.glob("*_iniNov.tsv"))},
+            "year": 2018,
+        },
+    }
+
+
+def skill(hindcast: xr.Dataset) -> xr.Dataset:
+    """On cells with complete observations and a lower tercile above the minimum, each counting alike."""
+    observed = hindcast["observed"]
+    lower = observed.fillna(0).quantile(1 / 3, "year", method="hazen").drop_vars("quantile")
+    kept = observed.notnull().all("year") & (lower > observed.fillna(0).min("year"))
+    sd, over = observed.fillna(0).std("year").where(kept), ["year", "lat", "lon"]
+    msss = scores.msss(hindcast["value"] / sd, observed / sd, dim=over, reference=hindcast["climatology"] / sd)
+    rpss = scores.rpss(hindcast["probability"], hindcast["observed_category"].where(kept), dim=over)
+    return xr.Dataset({"msss": msss.drop_vars("sample_size"), "rpss": rpss.drop_vars("sample_size")})
+
+
+def against_cpt(data: Path, *, transform: bool) -> dict[str, float]:
+    """CanSIPSv2's hindcasts for Bangladesh, with CPT's three-year window."""
+    folder = data / "bangladesh-djf-cpt"
+    run = tercile.forecast(
+        folder / "input" / "obs_PRCP_Dec-Feb.tsv",
+        {"CanSIPSv2": folder / "input" / "CanSIPSv2_PRCP_Dec-Feb_iniNov.tsv"},
+        methods=["cca"],
+        cca_modes=CPT_MODES,
+        cca_transform=transform,
+        cross_validation="leave_k_out",
+        figures=False,
+    )
+    theirs = tercile.read(folder / "cpt_output" / "CanSIPSv2_PRCP_CCAFCST_xvPr_Dec-Feb_Nov2020.txt")
+    theirs = theirs.assign_coords(time=theirs["time"].dt.year).rename(time="year")
+    ours, observed = run.hindcast["value"].sel(source="cca"), run.hindcast["observed"]
+    anomalies = [(values - values.mean("year")) / observed.std("year") for values in (ours, theirs)]
+    return {
+        "anomaly correlation": scores.anomaly_correlation(*anomalies).item(),
+        "RMS difference (mm)": scores.rmse(ours, theirs).item(),
+        "mean difference (mm)": scores.bias(ours, theirs).item(),
+    }
+
+
+def run() -> list[Row]:
+    """The skill of `best` beside that of the best other method; nothing without the data."""
+    rows = []
+    for name, case in cases(DATA).items() if DATA.is_dir() else []:
+        found = skill(tercile.forecast(**case, figures=False).hindcast)["rpss"]
+        rival = found.where(found["source_kind"] == "method").drop_sel(source="best").idxmax().item()
+        own, other = (found.sel(source=source).item() for source in ("best", rival))
+        rows.append(Row(f"RPSS of `best`, {name}", f"`{rival}`", own / other, note=f"{own:.3f} against {other:.3f}"))
+    return rows
+
+
+def main() -> None:
+    found = {}
+    for name, case in cases(DATA).items():
+        unrescaled = ["anomaly_mean", "count", "gaussian"] if "members" in name else []
+        methods = [method for method in METHODS if method != "calibrated" or unrescaled] + unrescaled
+        found[name] = skill(tercile.forecast(**case, methods=methods, figures=False).hindcast.sel(source=methods))
+    print("| Method |", " | ".join(f"{name} MSSS | RPSS" for name in found), "|\n" + "|---" * 7 + "|")
+    for method in max(found.values(), key=lambda each: each.sizes["source"])["source"].values:
+        numbers = np.ravel([each.reindex(source=[method]).to_dataarray() for each in found.values()])
+        print(f"| `{method}` |", " | ".join("" if np.isnan(value) else f"{value:+.3f}" for value in numbers), "|")
+    for transform in (False, True):
+        figures = ", ".join(f"{name} {value:.3f}" for name, value in against_cpt(DATA, transform=transform).items())
+        print(f"\ncca against CPT, {'with' if transform else 'without'} the transform: {figures}")
+
+
+if __name__ == "__main__":
+    main()
