@@ -317,3 +317,15 @@ def test_era5_from_the_old_cds_and_from_cfgrib(tmp_path):
     for array in (read(save(versions, tmp_path / "a.nc")), read(save(marked, tmp_path / "b.nc"))):
         assert (array.dims, array.attrs["units"]) == (("time", "lat", "lon"), "mm/day")
         np.testing.assert_allclose(array.values[:, 0, 0], range(1, 13))
+
+
+@pytest.mark.parametrize("years", [[2020], [2019, 2020]])
+def test_pycpt_files_forecasts_by_their_target(tmp_path, years):
+    def each(text, later=0):
+        return ("T", pd.to_datetime([f"{year + later}-{text}" for year in years]))
+
+    times = {"T": each("01-15", 1), "Ti": each("12-01"), "Tf": each("03-01", 1), "S": each("10-01")}
+    data = xr.Dataset({"prec": (("T", "lat", "lon"), by_lead(*years), {"units": "mm"})}, times | LAT | LON)
+    array = read(save(data, tmp_path / "a.nc"))
+    assert (dates(array, "start")[-1], array.lead.item(), array.attrs["span"]) == ("2020-10-01", 2, 3)
+    assert dates(read(save(data.drop_vars("S"), tmp_path / "b.nc")), "time")[-1] == "2020-12-01"

@@ -327,3 +327,30 @@ def test_one_stray_byte_does_not_garble_a_utf8_file(tmp_path):
     path = Path(write_table(tmp_path / "rain.csv", rows))
     path.write_bytes(b"Rainfall \x96 monthly\n" + path.read_bytes())
     assert read(path).station.item() == "កំពត"
+
+
+def test_a_sheet_for_each_year_of_stations_by_month(tmp_path):
+    sheets = {
+        str(y): [["Station", *MONTHS], *([s, *by_year(s)[n][1:]] for s in STATIONS)] for n, y in enumerate(YEARS, 1)
+    }
+    assert_clean(read(write_workbook(tmp_path / "rain.xlsx", sheets)))
+
+
+def test_a_year_in_a_sheets_name_does_not_hide_its_station(tmp_path):
+    path = write_workbook(tmp_path / "rain.xlsx", {f"{station} to 2005": by_year(station) for station in STATIONS})
+    np.testing.assert_allclose(read(path).values, CLEAN)
+
+
+def test_columns_parted_by_spaces_cannot_hide_a_gap(tmp_path):
+    lines = ["".join(f"{cell:>8}" for cell in row) for row in CFT]
+    (path := tmp_path / "rain.txt").write_text("\n".join(lines))
+    assert_clean(read(path))
+    path.write_text("\n".join(lines).replace("    23.5", " " * 8))
+    with pytest.raises(InputError, match="line 2 has too few values"):
+        read(path)
+
+
+def test_cpts_old_station_layout_has_only_years(tmp_path):
+    rows = [["STN", 41923, 41950], ["LAT", 23.8, 22.7], ["LON", 90.4, 90.3], [1981, 300, 400], [1982, 100, 200]]
+    array = read(write_table(tmp_path / "rain.txt", rows, delimiter="\t"))
+    assert (array.sel(station="41950").lat, array.values[1, 0], array.attrs["years_only"]) == (22.7, 100, 1)

@@ -33,6 +33,9 @@ _FAULTS = (
 )  # fmt: skip
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
 
+# The library mends rings that wind the wrong way, and would log a paragraph for each.
+shapefile.VERBOSE = False
+
 Feature = tuple[Any, dict[str, Any]]
 
 

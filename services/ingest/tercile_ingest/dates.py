@@ -65,8 +65,12 @@ def _from_months(values: Array, attrs: Mapping[str, Any]) -> Array:
     """IRI stamps the middle of a period and gives its length as `pointwidth`."""
     match = _SINCE.match(str(attrs["units"]))
     assert match is not None
-    first = (values - float(attrs.get("pointwidth", 0)) / 2) * (12 if match[1].lower() == "year" else 1)
-    return first_days(np.floor(first + 1e-3) + month_number(int(match[2]), int(match[3] or 1)))
+    width = float(attrs.get("pointwidth", 0))
+    first = (values - width / 2) * (12 if match[1].lower() == "year" else 1)
+    # A period begins on the nearest first of a month; a moment lies in its own month.
+    return first_days(
+        np.floor(first + (0.501 if width >= 1 else 0.001)) + month_number(int(match[2]), int(match[3] or 1))
+    )
 
 
 def _from_offsets(values: Array, units: str, calendar: str) -> Array:

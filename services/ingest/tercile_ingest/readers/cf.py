@@ -99,7 +99,14 @@ class _Interpreter:
         )
         if sources.get("time", "").lower() == "year" or self.variable.attrs.get("years_only"):
             raw.attrs["years_only"] = 1
-        return forecasts_from_valid_times(raw, self.file, self.notices)
+        return forecasts_from_valid_times(raw, self.file, self.notices, self._starts_along(sources.get("time")))
+
+    def _starts_along(self, time: str | None) -> Array | None:
+        """PyCPT files forecasts by their target, with each one's start as a further coordinate."""
+        along = [
+            key for key, v in self.stored.items() if key != time and v.dims == (time,) and self._role(key) == "start"
+        ]
+        return self._labels("start", along[0], {}, self.stored[along[0]].shape[0]) if along and self.span else None
 
     def _quantity(self) -> Any:
         if (declared := self.variable.text("quantity")) in ("rainfall", "temperature", "other"):
@@ -155,6 +162,7 @@ class _Interpreter:
             role: name
             for name, variable in self.stored.items()
             if variable.shape in ((), (1,)) and name not in self.variable.dims and (role := self._role(name))
+            if variable.dims != (sources.get("time"),)
         }
         lead = sources.get("lead") or single.get("lead")
         if lead and "lead" not in sources and self._is_analysis(lead, sources):
@@ -205,8 +213,8 @@ class _Interpreter:
         values = np.atleast_1d(variable.fetch([np.arange(size) for size in variable.shape]))
         return values if variable.dtype.kind not in "fiu" else _unpack(values, variable.attrs, np.float64)
 
-    def _labels(self, role: str, name: str, axes: dict[str, Array]) -> Array:
-        size = dict(zip(self.variable.dims, self.variable.shape, strict=True)).get(name, 1)
+    def _labels(self, role: str, name: str, axes: dict[str, Array], size: int = 1) -> Array:
+        size = dict(zip(self.variable.dims, self.variable.shape, strict=True)).get(name, size)
         if role in ("station", "region", "component", "category", "member"):
             return self._names(role, name, size)
         if not name:
@@ -243,9 +251,7 @@ class _Interpreter:
         """The first day of each period; also finds their span."""
         axis = self.stored[name]
         dates = decode_dates(self._values(name), axis.attrs)
-        bounds = axis.text("bounds") or f"{name}_bnds"
-        if bounds in self.stored and self.stored[bounds].shape == (dates.size, 2) and not counts_months(axis.attrs):
-            edges = decode_dates(self._values(bounds), axis.attrs)
+        if (edges := self._edges(name, dates.size)) is not None:
             days = (edges[:, 1] - edges[:, 0]) / np.timedelta64(1, "D")
             spans = np.unique(np.round(days / 30.4))
             if spans.size == 1 and days.min() >= 27:
@@ -260,6 +266,17 @@ class _Interpreter:
             self.span = self.span or (1 if steps.min() <= 32 else None)
             return first_days(months_of(dates))
         return dates
+
+    def _edges(self, name: str, size: int) -> Array | None:
+        """When each period begins and ends, from CF's bounds or PyCPT's `Ti` and `Tf`."""
+        axis = self.stored[name]
+        bounds = axis.text("bounds") or f"{name}_bnds"
+        if size and bounds in self.stored and self.stored[bounds].shape == (size, 2):
+            attrs = {key: value for key, value in axis.attrs.items() if key != "pointwidth"}
+            return decode_dates(self._values(bounds), attrs)
+        if size and all(end in self.stored and self.stored[end].dims == axis.dims for end in ("Ti", "Tf")):
+            return np.column_stack([decode_dates(self._values(end), self.stored[end].attrs) for end in ("Ti", "Tf")])
+        return None
 
     def _leads(self, name: str, starts: Array) -> Array:
         axis, values = self.stored[name], self._values(name).astype(float)

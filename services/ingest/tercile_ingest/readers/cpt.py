@@ -123,6 +123,7 @@ class _Reader:
             span=next(iter(self.spans), None),
             quantity="other" if derived else None,
             positions=self.positions,
+            attrs={"years_only": 1} if self.spans == {None} else {},
         )
         return forecasts_from_valid_times(raw, self.file, self.notices)
 

@@ -7,18 +7,20 @@ import numpy as np
 
 from tercile_ingest.dates import first_days, month_text, months_of
 from tercile_ingest.lazy import Array, take
-from tercile_ingest.readers.field import Field
+from tercile_ingest.readers.field import Field, check_size
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
 
 _MOST_LEADS = 7
 
 
-def forecasts_from_valid_times(raw: Field, file: InputFile, notices: Notices) -> Field:
-    """Turn `time` into `start` and `lead`, where the options or an ensemble's runs of months settle them."""
+def forecasts_from_valid_times(raw: Field, file: InputFile, notices: Notices, known: Array | None = None) -> Field:
+    """Turn `time` into `start` and `lead`, where `known` starts, the options or an ensemble's runs settle them."""
     if "time" not in raw.axes or not raw.axes["time"].size:
         return raw
     months, options = months_of(raw.axes["time"]), file.options
+    if known is not None:
+        return _by_start(raw, months_of(known), months - months_of(known))
     if np.unique(months).size < months.size:
         return raw
     if options.start_month:
@@ -46,6 +48,7 @@ def _run_starts(months: Array, otherwise: Array) -> Array:
 def _by_start(raw: Field, starts: Array, leads: Array) -> Field:
     start_labels, start_of = np.unique(starts, return_inverse=True)
     lead_labels, lead_of = np.unique(leads, return_inverse=True)
+    check_size([start_labels.size, lead_labels.size, 8], raw.name)
     slots = np.full((start_labels.size, lead_labels.size), -1)
     slots[start_of, lead_of] = np.arange(starts.size)
     axis = list(raw.axes).index("time")

@@ -75,8 +75,7 @@ def _starts(spec: SeasonalInputs, observed: Source, models: list[Source], notice
     starts = list(dict.fromkeys(month % 12 + 1 for month in latest_first))
     if spec.starts or len(starts) == 1:
         return starts
-    if spec.targets:
-        season = parse_season(spec.targets[0])
+    if season := parse_season(spec.targets[0]) if spec.targets else _own_season(observed.stacks[0]):
         reaching = [start for start in starts if any(stack.years(Period(start, season)).size for stack in stacks)]
         starts = reaching or starts
     name = ABBREVIATIONS[starts[0] - 1]
@@ -118,11 +117,14 @@ def _without_starts(spec: SeasonalInputs, observed: Source, stacks: list[Stack],
     return [Period(start, season) for season in seasons]
 
 
+def _own_season(stack: Stack) -> Season | None:
+    calendar = {int(month) % 12 + 1 for month in months_of(stack.stamps)}
+    return Season(calendar.pop(), stack.span) if stack.span and len(calendar) == 1 else None
+
+
 def _only_season(stacks: list[Stack], notices: Notices) -> Season:
-    for stack in stacks:
-        calendar = {int(month) % 12 + 1 for month in months_of(stack.stamps)}
-        if stack.span and len(calendar) == 1:
-            return Season(calendar.pop(), stack.span)
+    if season := next(filter(None, map(_own_season, stacks)), None):
+        return season
     if any(stack.span for stack in stacks):
         raise InputError("The files do not settle which month or season to forecast. Give --target, such as OND.")
     notices.add("target_assumed", "The files do not name their season, so it is shown as the whole year (--target).")

@@ -191,11 +191,15 @@ def _explain_skipped(
 
 
 def _check_widths(block: Block, numbers: list[int]) -> None:
-    """Numbers beyond the last heading, in a text table, mean that the row's cells have slipped."""
+    """Too many cells in a text table's row, or too few between spaces, mean that they have slipped."""
     lengths = [len(block.sheet.rows[row]) for row in numbers]
     if block.sheet.name or min(lengths, default=0) == max(lengths, default=0) == len(block.header) + 1:
         return
+    last_value = max(column.position for column in block.layout.columns)
+    may_be_short = not block.sheet.spaced or block.layout.kind == "days"
     for row, length in zip(numbers, lengths, strict=True):
+        if length <= last_value and row != numbers[-1] and not may_be_short:
+            raise InputError(f"{block.sheet.place(row)} has too few values to tell which is which. Mark gaps as NA.")
         if length > len(block.header) and is_number(block.sheet.rows[row][len(block.header)]):
             raise InputError(
                 f"{block.sheet.place(row)} has {length} cells under {len(block.header)} headings. If a comma is both "

@@ -72,6 +72,7 @@ class Melted:
         self.rows: Rows = read_rows(block, file.options, notices)
         self.positions: Positions = {}
         self.series: list[Series] = []
+        self.named_by_year = False
         self.moved: dict[str, None] = {}
         if self.rows.numbers:
             self._melt(block.stated("name") or block.stated("id") or name)
@@ -196,10 +197,11 @@ class Melted:
         dated_start = "start" in keys and keys["start"].ndim == 2
         if "year" in keys or "date" in keys or dated_start or block.layout.kind == "years":
             return
-        one_year = "day" in keys or block.layout.kind == "days" or len(keys.get("month", range(99))) <= 12
+        most_rows = len(self.rows.numbers) if self.stations is None else max(Counter(self.stations.tolist()).values())
+        one_year = "day" in keys or most_rows <= (12 if "month" in keys else 1)
         named = [set(_YEAR.findall(text)) for text in (block.title, block.sheet.name, self.file.name.split("/")[-1])]
         if one_year and first is None and (found := next((years for years in named if len(years) == 1), None)):
-            years = self._all(int(found.pop()))
+            years, self.named_by_year = self._all(int(found.pop())), True
         elif first is None:
             raise InputError(
                 f"{block.sheet.place()} has no year column. Add one, or if its rows are consecutive years, give the "

@@ -37,6 +37,8 @@ class Sheet:
     """Empty for a text table."""
     rows: list[list[Cell]]
     file_name: str
+    spaced: bool = False
+    """Its columns are parted by spaces, so an empty cell leaves no trace."""
 
     def place(self, row: int | None = None) -> str:
         """For messages, such as "rain.xlsx, sheet Dhaka, row 12"."""
@@ -51,7 +53,8 @@ def is_spreadsheet(start: bytes, file: InputFile) -> bool:
 def read_sheets(file: InputFile, notices: Notices) -> list[Sheet]:
     """The sheets of xlsx, xls, xlsb or ods that hold anything, or a text table with any separator as one sheet."""
     if not is_spreadsheet(head(file), file):
-        return [Sheet("", _split(read_text(file, notices), file), file.name)]
+        text = read_text(file, notices)
+        return [Sheet("", _split(text, file), file.name, spaced=_separator(text) is None)]
     sheets = [Sheet(_text(name), _unpasted(list(map(_trimmed, rows)), file), file.name) for name, rows in _cells(file)]
     wanted, names = file.options.sheet, {plain(sheet.name): sheet for sheet in sheets}
     if wanted is None:

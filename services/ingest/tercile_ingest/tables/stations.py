@@ -38,7 +38,7 @@ def read(file: InputFile, notices: Notices) -> Variables:
     by_variable: dict[str, list[Series]] = defaultdict(list)
     positions: Positions = {}
     for table in _without_copies(tables, file, notices):
-        station, variable = _named_by_sheet(table.block.sheet, file)
+        station, variable = _named_by_sheet(table, file)
         positions |= {name or station: at for name, at in table.positions.items()}
         for series in table.series:
             series = _named(series, table.block, station, variable)
@@ -108,10 +108,11 @@ def _content(table: Melted) -> frozenset[tuple[int, int, str]]:
     )
 
 
-def _named_by_sheet(sheet: Sheet, file: InputFile) -> tuple[str, str]:
+def _named_by_sheet(table: Melted, file: InputFile) -> tuple[str, str]:
     """The station and the variable. A sheet may be named for either, for both, or for a year."""
     stem = re.sub(r"(\.\w{1,4}){1,2}$", "", file.name.rpartition("/")[2]) or file.name
-    yearly = _YEAR.search(sheet.name) and not re.fullmatch(r"\D+\d{4}\s*[-–_]\s*\d{2,4}\W*", sheet.name)
+    sheet = table.block.sheet
+    yearly = _YEAR.search(sheet.name) and (table.named_by_year or not re.search(r"[^\W\d]", sheet.name))
     if not sheet.name or yearly or _NOT_A_STATION.fullmatch(words(sheet.name)):
         return stem, ""
     if quantity_named(sheet.name) == "other":
