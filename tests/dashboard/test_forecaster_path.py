@@ -79,6 +79,7 @@ def test_from_login_to_download(page, server, tmp_path):
     click(page, "Open the results"), click(page, "Publish…"), click(page, "Publish", "button")
     expect(page.get_by_text("Published · seasonal v1")).to_be_visible()
     click(page, "Log out", "button")
+    expect(page.get_by_role("heading", name="Log in")).to_be_visible()
 
     log_in(page, "reader", "/app/forecasts/seasonal:latest/")
     expect(page.get_by_role("link", name="Runs")).to_have_count(0)

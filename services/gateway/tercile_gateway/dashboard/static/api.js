@@ -28,7 +28,11 @@ export function address(path, query = {}) {
 export async function api(path, query, { method = "GET", json, body, headers = {} } = {}) {
   if (method !== "GET") headers["X-CSRF-Token"] = session.current?.csrf_token ?? "";
   if (json) headers["Content-Type"] = "application/json";
-  const response = await fetch(address(path, query), { method, headers, body: json ? JSON.stringify(json) : body }).catch(() => {
+  const response = await fetch(address(path, query), {
+    method,
+    headers,
+    body: json ? JSON.stringify(json) : body,
+  }).catch(() => {
     throw new Error("The server cannot be reached. Check the connection and try again.");
   });
   if (response.status === 401 && session.current && !path.startsWith("/v1/session")) {
@@ -72,14 +76,18 @@ export class Arrays {
     const indexes = array.dims.map((dim) => (dim in chosen ? this.labels(dim).indexOf(chosen[dim]) : null));
     const walk = (data, depth) => {
       if (depth === indexes.length) return data;
-      return indexes[depth] === null ? data.map((item) => walk(item, depth + 1)) : walk(data[indexes[depth]], depth + 1);
+      return indexes[depth] === null
+        ? data.map((item) => walk(item, depth + 1))
+        : walk(data[indexes[depth]], depth + 1);
     };
     return indexes.includes(-1) ? null : walk(array.data, 0);
   }
 
   // As `pick`, for an answer that has been cut down to one place or one source.
   only(name, chosen = {}) {
-    const single = Object.keys(this.dims).filter((dim) => ["lat", "lon", "region", "station", "source"].includes(dim) && this.dims[dim] === 1);
+    const single = Object.keys(this.dims).filter(
+      (dim) => ["lat", "lon", "region", "station", "source"].includes(dim) && this.dims[dim] === 1,
+    );
     return this.pick(name, { ...Object.fromEntries(single.map((dim) => [dim, this.labels(dim)[0]])), ...chosen });
   }
 }

@@ -3,7 +3,17 @@
 import { h, number, svg } from "./dom.js";
 
 // Okabe and Ito's colours, as in the report's figures.
-export const PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#999933", "#332288"];
+export const PALETTE = [
+  "#0072b2",
+  "#d55e00",
+  "#009e73",
+  "#cc79a7",
+  "#e69f00",
+  "#56b4e9",
+  "#882255",
+  "#999933",
+  "#332288",
+];
 export const INK = "#1c2733";
 export const GREY = "#7d8995";
 
@@ -25,16 +35,32 @@ function axis(values, { range, whole }, from, to) {
   if (!range && !whole) [low, high] = [Math.floor(low / step) * step, Math.ceil(high / step) * step];
   const ticks = [];
   for (let tick = Math.ceil(low / step - 1e-9) * step; tick <= high + step / 1e6; tick += step) ticks.push(tick);
-  return { ticks, text: (tick) => number(tick, decimalsOf(step)), at: (value) => from + ((value - low) / (high - low)) * (to - from) };
+  return {
+    ticks,
+    text: (tick) => number(tick, decimalsOf(step)),
+    at: (value) => from + ((value - low) / (high - low)) * (to - from),
+  };
 }
 
 function draw({ name, x, y, colour, dashed, dots, line = true }, across, up) {
   const points = x.map((value, index) => value != null && y[index] != null && [across.at(value), up.at(y[index])]);
   const d = points.map((point, index) => (point ? `${points[index - 1] ? "L" : "M"}${point}` : "")).join("");
-  const dot = ([cx, cy], index) => svg("circle", { cx, cy, r: dots?.[index] ?? 3, fill: colour }, svg("title", {}, `${name}: ${number(x[index], Number.isInteger(x[index]) ? 0 : 2)}, ${number(y[index])}`));
+  const dot = ([cx, cy], index) =>
+    svg(
+      "circle",
+      { cx, cy, r: dots?.[index] ?? 3, fill: colour },
+      svg("title", {}, `${name}: ${number(x[index], Number.isInteger(x[index]) ? 0 : 2)}, ${number(y[index])}`),
+    );
   const alone = (index) => !points[index - 1] && !points[index + 1];
   return [
-    line && svg("path", { d, fill: "none", stroke: colour, "stroke-width": dashed ? 1.4 : 2, "stroke-dasharray": dashed && "5 4" }),
+    line &&
+      svg("path", {
+        d,
+        fill: "none",
+        stroke: colour,
+        "stroke-width": dashed ? 1.4 : 2,
+        "stroke-dasharray": dashed && "5 4",
+      }),
     points.map((point, index) => point && (dots || alone(index)) && dot(point, index)),
   ];
 }
@@ -45,8 +71,18 @@ export function swatch(colour, text) {
 
 export function chart(description, series, { x, y, width = 440, height = 260 }) {
   const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
-  const across = axis(series.flatMap((item) => item.x), x, MARGIN.left, right);
-  const up = axis(series.flatMap((item) => item.y), y, bottom, MARGIN.top);
+  const across = axis(
+    series.flatMap((item) => item.x),
+    x,
+    MARGIN.left,
+    right,
+  );
+  const up = axis(
+    series.flatMap((item) => item.y),
+    y,
+    bottom,
+    MARGIN.top,
+  );
   const text = (words, attributes) => svg("text", { "text-anchor": "middle", ...attributes }, words);
   const picture = svg(
     "svg",

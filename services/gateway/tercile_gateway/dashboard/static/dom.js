@@ -33,18 +33,43 @@ export function heading(title, subtitle, ...actions) {
 
 export function table(header, rows, whenEmpty = "Nothing yet.") {
   if (!rows.length) return note(whenEmpty);
-  const head = h("tr", {}, header.map((name) => h("th", { scope: "col" }, name)));
-  const body = rows.map((cells) => h("tr", {}, cells.map((cell) => h("td", {}, cell))));
-  return h("div", { class: "scroll" }, h("table", {}, h("thead", {}, head), h("tbody", {}, body)));
+  const head = h(
+    "tr",
+    {},
+    header.map((name) => h("th", { scope: "col" }, name)),
+  );
+  const body = rows.map((cells) =>
+    h(
+      "tr",
+      {},
+      cells.map((cell) => h("td", {}, cell)),
+    ),
+  );
+  return h("div", { class: "scroll", tabindex: 0 }, h("table", {}, h("thead", {}, head), h("tbody", {}, body)));
 }
 
 export function facts(pairs) {
   const known = Object.entries(pairs).filter(([, value]) => value);
-  return h("dl", {}, known.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]));
+  return h(
+    "dl",
+    {},
+    known.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]),
+  );
 }
 
+// Messages name an option by its command-line flag; here it is a field of a form.
+export const inFormWords = (message) =>
+  message
+    .replace(
+      /(?:pass )?--read '[^']*:(\w+)=([^']*)'/g,
+      (_, key, value) => `“${capital(key)}${value === "..." ? "" : `: ${value}`}” on the dataset's page`,
+    )
+    .replace(/(?<=^|[\s(])--([a-z][a-z-]*)/g, (_, flag) => `“${capital(flag.replaceAll("-", "_"))}”`);
+
 export const notices = (list) =>
-  list.map(({ level, message }) => (level === "warning" ? callout("caution", "Warning.", message) : callout("", "", message)));
+  list.map(({ level, message }) =>
+    level === "warning" ? callout("caution", "Warning.", inFormWords(message)) : callout("", "", inFormWords(message)),
+  );
 
 const TONES = { successful: "good", ready: "good", started: "good", failed: "bad", rejected: "bad", missed: "bad" };
 export const stateBadge = (state) => badge(state, TONES[state]);

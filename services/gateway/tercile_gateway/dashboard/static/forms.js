@@ -1,6 +1,6 @@
 // Labelled controls, and forms that show what went wrong beside their button.
 
-import { callout, fill, h } from "./dom.js";
+import { callout, fill, h, inFormWords } from "./dom.js";
 import { choose, redraw } from "./router.js";
 
 let count = 0;
@@ -17,7 +17,9 @@ export const input = (name, attributes) => h("input", { name, ...attributes });
 // An option is a value, or a pair of value and label.
 export function select(options, chosen, attributes) {
   const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
-  const items = pairs.map(([value, label]) => h("option", { value: String(value), selected: String(value) === String(chosen) }, label));
+  const items = pairs.map(([value, label]) =>
+    h("option", { value: String(value), selected: String(value) === String(chosen) }, label),
+  );
   return h("select", attributes, items);
 }
 
@@ -39,7 +41,7 @@ export function form(buttonText, submit, ...children) {
     try {
       await submit(Object.fromEntries(new FormData(event.target)), (...shown) => fill(outcome, shown));
     } catch (error) {
-      fill(outcome, callout("bad", "", error.message));
+      fill(outcome, callout("bad", "", inFormWords(error.message)));
     }
     button.disabled = false;
   }

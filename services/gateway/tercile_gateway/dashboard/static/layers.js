@@ -20,7 +20,8 @@ const SKILL_COLOURS = ["#fdf0d9", "#c2a5cf", "#6a2c82"];
 const FAVOURED = [0.4, 0.45, 0.5, 0.6, 0.7];
 const [DRY, NO_SIGNAL] = ["#f3d3df", "#ffffff"];
 
-const rampsFor = (quantity) => (quantity === "rainfall" ? [RAMPS.brown, RAMPS.grey, RAMPS.blue] : [RAMPS.blue, RAMPS.grey, RAMPS.red]);
+const rampsFor = (quantity) =>
+  quantity === "rainfall" ? [RAMPS.brown, RAMPS.grey, RAMPS.blue] : [RAMPS.blue, RAMPS.grey, RAMPS.red];
 export const categoryColours = (quantity) => rampsFor(quantity).map((ramp) => ramp[3]);
 export const unitsOf = (answer) => ({ unknown: "", degC: "°C" })[answer.units] ?? answer.units ?? "";
 export const withUnits = (text, answer) => (unitsOf(answer) ? `${text} (${unitsOf(answer)})` : text);
@@ -61,8 +62,12 @@ function stepped(values, title, palette, { centred, atLeast = 0 }) {
   const sorted = values.filter((value) => value != null).sort((a, b) => a - b);
   const [low, high] = [0.02, 0.98].map((share) => sorted[Math.round(share * (sorted.length - 1))] ?? 0);
   const step = centred ? niceStep(Math.max(-low, high, atLeast), 6) : niceStep(high - low, 7);
-  const limits = centred ? [-5, -3, -1, 1, 3, 5].map((n) => n * step) : [1, 2, 3, 4, 5, 6].map((n) => (Math.floor(low / step) + n) * step);
-  const colours = values.map((value) => (value == null ? null : palette[limits.filter((limit) => value >= limit).length]));
+  const limits = centred
+    ? [-5, -3, -1, 1, 3, 5].map((n) => n * step)
+    : [1, 2, 3, 4, 5, 6].map((n) => (Math.floor(low / step) + n) * step);
+  const colours = values.map((value) =>
+    value == null ? null : palette[limits.filter((limit) => value >= limit).length],
+  );
   return { colours, legend: [ramp(title, palette, ["", ...limits.map((limit) => number(limit, decimalsOf(step)))])] };
 }
 
@@ -73,7 +78,10 @@ function amounts(name, title) {
     const values = flat(answer.data, name, { source }).map((value, index) => (isPercent && dry[index] ? null : value));
     const centred = isPercent || name === "anomaly";
     const palette = centred ? (answer.quantity === "rainfall" ? DRY_TO_WET : COLD_TO_WARM) : LOW_TO_HIGH;
-    const layer = stepped(values, isPercent ? title : withUnits(title, answer), palette, { centred, atLeast: isPercent ? 20 : 0 });
+    const layer = stepped(values, isPercent ? title : withUnits(title, answer), palette, {
+      centred,
+      atLeast: isPercent ? 20 : 0,
+    });
     if (name === "climatology") return layer;
     const hatched = flat(answer.skill, "msss", { source }).map((score) => score != null && score <= 0);
     return { ...layer, hatched, legend: [layer.legend, hatchedLegend("Past values were no better than the normal")] };

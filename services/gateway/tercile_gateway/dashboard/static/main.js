@@ -39,10 +39,18 @@ let drawing = new AbortController();
 function navigation(path) {
   const item = ([target, text]) =>
     h("a", { href: `/app/${target}`, "aria-current": path.split("/")[0] === target && "page" }, text);
-  const groups = MENU.filter(([role]) => session.may(role)).map(([, title, items]) => [h("h2", {}, title), Object.entries(items).map(item)]);
+  const groups = MENU.filter(([role]) => session.may(role)).map(([, title, items]) => [
+    h("h2", {}, title),
+    Object.entries(items).map(item),
+  ]);
   const toggle = ({ target }) => target.setAttribute("aria-expanded", target.getAttribute("aria-expanded") === "false");
   const logOut = action("Log out", () => send("DELETE", "/v1/session").then(() => session.set(null)));
-  const own = [h("h2", {}, session.current.workspace_title), item(["account", "Your account"]), link("/docs", "API reference"), logOut];
+  const own = [
+    h("h2", {}, session.current.workspace_title),
+    item(["account", "Your account"]),
+    link("/docs", "API reference"),
+    logOut,
+  ];
   return [
     link("/app/", [h("img", { src: "/static/icon.svg", alt: "", width: 26 }), "Tercile"], "brand"),
     h("button", { class: "menu", "aria-expanded": "false", onclick: toggle }, "Menu"),
@@ -64,7 +72,10 @@ async function draw({ fresh } = {}) {
   const { signal } = (drawing = new AbortController());
   const path = location.pathname.replace(/^\/app\/?/, "");
   main.setAttribute("aria-busy", "true");
-  const shown = await content(path, signal).catch((error) => [heading("This page cannot be shown"), callout("bad", "", error.message)]);
+  const shown = await content(path, signal).catch((error) => [
+    heading("This page cannot be shown"),
+    callout("bad", "", error.message),
+  ]);
   if (signal.aborted) return;
   const focused = document.activeElement.id;
   side.hidden = !session.current;

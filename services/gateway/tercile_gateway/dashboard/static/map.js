@@ -24,7 +24,14 @@ function cells(data) {
       name: `${degrees(lat, "N", "S")} ${degrees(lon > 180 ? lon - 360 : lon, "E", "W")}`,
       lon,
       lat,
-      rings: [[[xs[column], ys[row]], [xs[column + 1], ys[row]], [xs[column + 1], ys[row + 1]], [xs[column], ys[row + 1]]]],
+      rings: [
+        [
+          [xs[column], ys[row]],
+          [xs[column + 1], ys[row]],
+          [xs[column + 1], ys[row + 1]],
+          [xs[column], ys[row + 1]],
+        ],
+      ],
     })),
   );
 }
@@ -41,7 +48,11 @@ export function placesOf(data, outlines) {
     const geometry = geometries.get(name);
     const rings = geometry && (geometry.type === "Polygon" ? geometry.coordinates : geometry.coordinates.flat());
     const place = { id: name, filter: dimension, name, kind: kinds[index], lat: lats[index], lon: nearby(lons[index]) };
-    return { ...place, rings: rings?.map((ring) => ring.map(([lon, lat]) => [nearby(lon), lat])), hidden: lats[index] == null || ["zone", "country"].includes(place.kind) };
+    return {
+      ...place,
+      rings: rings?.map((ring) => ring.map(([lon, lat]) => [nearby(lon), lat])),
+      hidden: lats[index] == null || ["zone", "country"].includes(place.kind),
+    };
   });
 }
 
@@ -52,7 +63,12 @@ function bounds(places) {
   }
   const margin = Math.max(east - west, north - south, 2) * 0.05;
   const padding = Math.max(margin, (north - south - (east - west)) / 2);
-  return { west: west - padding, south: Math.max(south - margin, -90), east: east + padding, north: Math.min(north + margin, 90) };
+  return {
+    west: west - padding,
+    south: Math.max(south - margin, -90),
+    east: east + padding,
+    north: Math.min(north + margin, 90),
+  };
 }
 
 function nearest(places, distance) {
@@ -73,26 +89,63 @@ export async function drawMap(allPlaces, description, onChoose) {
   const squeeze = Math.max(Math.cos(((box.north + box.south) / 2) * (Math.PI / 180)), 0.3);
   const scale = WIDTH / ((box.east - box.west) * squeeze);
   const height = (box.north - box.south) * scale;
-  const project = ([lon, lat]) => [+((lon - box.west) * squeeze * scale).toFixed(2), +((box.north - lat) * scale).toFixed(2)];
+  const project = ([lon, lat]) => [
+    +((lon - box.west) * squeeze * scale).toFixed(2),
+    +((box.north - lat) * scale).toFixed(2),
+  ];
   const line = (points) => `M${points.map(project).join("L")}`;
-  const shape = (place) => (place.rings ? place.rings.map((ring) => `${line(ring)}Z`).join("") : `M${project([place.lon, place.lat])}m-9,0a9,9 0 1 0 18,0a9,9 0 1 0 -18,0`);
-  const layer = (items, attributes) => svg("path", { d: items.map(shape).join(""), "fill-rule": "evenodd", "pointer-events": "none", ...attributes });
+  const shape = (place) =>
+    place.rings
+      ? place.rings.map((ring) => `${line(ring)}Z`).join("")
+      : `M${project([place.lon, place.lat])}m-9,0a9,9 0 1 0 18,0a9,9 0 1 0 -18,0`;
+  const layer = (items, attributes) =>
+    svg("path", { d: items.map(shape).join(""), "fill-rule": "evenodd", "pointer-events": "none", ...attributes });
   const isGrid = places[0].filter === "point";
 
   const basemap = await api("/v1/basemap", box);
-  const lines = (name, attributes) => svg("path", { d: basemap[name].map(line).join(""), fill: "none", "pointer-events": "none", ...attributes });
-  const geography = [lines("coastlines", { stroke: "#566371", "stroke-width": 0.8 }), lines("borders", { stroke: "#7d8995", "stroke-width": 0.6 })];
+  const lines = (name, attributes) =>
+    svg("path", { d: basemap[name].map(line).join(""), fill: "none", "pointer-events": "none", ...attributes });
+  const geography = [
+    lines("coastlines", { stroke: "#566371", "stroke-width": 0.8 }),
+    lines("borders", { stroke: "#7d8995", "stroke-width": 0.6 }),
+  ];
   const coloured = isGrid
-    ? [...new Set(places.map((place) => place.colour))].map((fill) => layer(places.filter((place) => place.colour === fill), { fill, "shape-rendering": "crispEdges" }))
-    : places.map((place) => svg("path", { d: shape(place), fill: place.colour ?? "none", "fill-rule": "evenodd", stroke: "#3d4a57", "stroke-width": 0.7, "pointer-events": "all", "data-place": place.id, onclick: () => onChoose(place) }, svg("title", {}, place.name)));
+    ? [...new Set(places.map((place) => place.colour))].map((fill) =>
+        layer(
+          places.filter((place) => place.colour === fill),
+          { fill, "shape-rendering": "crispEdges" },
+        ),
+      )
+    : places.map((place) =>
+        svg(
+          "path",
+          {
+            d: shape(place),
+            fill: place.colour ?? "none",
+            "fill-rule": "evenodd",
+            stroke: "#3d4a57",
+            "stroke-width": 0.7,
+            "pointer-events": "all",
+            "data-place": place.id,
+            onclick: () => onChoose(place),
+          },
+          svg("title", {}, place.name),
+        ),
+      );
   const marker = layer([], { fill: "none", stroke: "#111", "stroke-width": 3, "stroke-linejoin": "round" });
-  const hatching = svg("pattern", { id: "hatch", width: 8, height: 8, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" }, svg("rect", { width: 1, height: 8, fill: "#333" }));
+  const hatching = svg(
+    "pattern",
+    { id: "hatch", width: 8, height: 8, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" },
+    svg("rect", { width: 1, height: 8, fill: "#333" }),
+  );
   let [chosen, zoom] = [null, 1];
 
   function onclick(event) {
     const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(picture.getScreenCTM().inverse());
     const [lon, lat] = [x / scale / squeeze + box.west, box.north - y / scale];
-    const cell = places.find(({ rings: [[low, , high]] }) => lon >= low[0] && lon <= high[0] && lat >= low[1] && lat <= high[1]);
+    const cell = places.find(
+      ({ rings: [[low, , high]] }) => lon >= low[0] && lon <= high[0] && lat >= low[1] && lat <= high[1],
+    );
     if (cell) onChoose(cell);
   }
 
@@ -101,7 +154,10 @@ export async function drawMap(allPlaces, description, onChoose) {
     event.preventDefault();
     const [[east, north], from] = [ARROWS[event.key], chosen ?? places[0]];
     const next = nearest(places, ({ lon, lat }) => {
-      const [ahead, aside] = [(lon - from.lon) * east + (lat - from.lat) * north, (lon - from.lon) * north + (lat - from.lat) * east];
+      const [ahead, aside] = [
+        (lon - from.lon) * east + (lat - from.lat) * north,
+        (lon - from.lon) * north + (lat - from.lat) * east,
+      ];
       return ahead > 1e-9 ? ahead + 2 * Math.abs(aside) : Infinity;
     });
     if (next) onChoose(next);
@@ -116,16 +172,32 @@ export async function drawMap(allPlaces, description, onChoose) {
 
   const picture = svg(
     "svg",
-    { id: "map", tabindex: 0, role: "application", "aria-label": `${description}. Arrow keys choose a place.`, onkeydown, ...(isGrid && { onclick }) },
+    {
+      id: "map",
+      tabindex: 0,
+      role: "application",
+      "aria-label": `${description}. Arrow keys choose a place.`,
+      onkeydown,
+      ...(isGrid && { onclick }),
+    },
     svg("defs", {}, hatching),
     isGrid ? [coloured, geography] : [geography, coloured],
-    layer(places.filter((place) => place.hatched), { fill: "url(#hatch)", opacity: 0.55 }),
+    layer(
+      places.filter((place) => place.hatched),
+      { fill: "url(#hatch)", opacity: 0.55 },
+    ),
     marker,
   );
-  const zoomer = (text, label, factor) => h("button", { type: "button", "aria-label": label, onclick: () => frame(factor) }, text);
+  const zoomer = (text, label, factor) =>
+    h("button", { type: "button", "aria-label": label, onclick: () => frame(factor) }, text);
   frame();
   return {
-    element: h("div", { class: "map" }, picture, h("div", { class: "zoom" }, zoomer("+", "Zoom in", 2), zoomer("−", "Zoom out", 0.5))),
+    element: h(
+      "div",
+      { class: "map" },
+      picture,
+      h("div", { class: "zoom" }, zoomer("+", "Zoom in", 2), zoomer("−", "Zoom out", 0.5)),
+    ),
     mark(place) {
       chosen = place;
       marker.setAttribute("d", place.rings || place.lat != null ? shape(place) : "");

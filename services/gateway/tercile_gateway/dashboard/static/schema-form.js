@@ -45,7 +45,11 @@ function ticks(options, value) {
     const box = input(null, { type: "checkbox", checked: value.includes(id) });
     return { id, box, element: h("label", { class: "choice" }, box, label) };
   });
-  const element = h("div", { class: "choices" }, boxes.length ? boxes.map((item) => item.element) : "Upload data first.");
+  const element = h(
+    "div",
+    { class: "choices" },
+    boxes.length ? boxes.map((item) => item.element) : "Upload data first.",
+  );
   return { element, isGroup: true, read: () => boxes.filter(({ box }) => box.checked).map(({ id }) => id) };
 }
 
@@ -53,8 +57,15 @@ function several(schema, value, datasets) {
   const options = schema.items?.["x-dataset"] ? datasets : schema.items?.enum;
   if (options) return ticks(options, value ?? []);
   const element = input(null, { value: value?.join(", ") });
-  const words = () => element.value.split(",").map((word) => word.trim()).filter(Boolean);
-  return { element, read: () => words().map((word, index) => typed(schema.prefixItems?.[index] ?? schema.items, word)) };
+  const words = () =>
+    element.value
+      .split(",")
+      .map((word) => word.trim())
+      .filter(Boolean);
+  return {
+    element,
+    read: () => words().map((word, index) => typed(schema.prefixItems?.[index] ?? schema.items, word)),
+  };
 }
 
 function named(name, schema, value, datasets) {
@@ -64,16 +75,27 @@ function named(name, schema, value, datasets) {
   const list = h("div");
   function add(key, itemValue) {
     const item = control(name, itemSchema, itemValue, datasets);
-    const entry = { key: input(null, { value: key, placeholder: "Name", "aria-label": `${capital(what)} name` }), item };
+    const entry = {
+      key: input(null, { value: key, placeholder: "Name", "aria-label": `${capital(what)} name` }),
+      item,
+    };
     const remove = () => entries.delete(entry) && row.remove();
     item.element.setAttribute("aria-label", `${capital(what)} values`);
-    const row = h("div", { class: "entry" }, entry.key, item.element, h("button", { type: "button", onclick: remove }, "Remove"));
+    const row = h(
+      "div",
+      { class: "entry" },
+      entry.key,
+      item.element,
+      h("button", { type: "button", onclick: remove }, "Remove"),
+    );
     entries.add(entry);
     list.append(row);
     return entry.key;
   }
   function read() {
-    const pairs = [...entries].map(({ key, item }) => [key.value.trim(), item.read()]).filter((pair) => !pair.every(isEmpty));
+    const pairs = [...entries]
+      .map(({ key, item }) => [key.value.trim(), item.read()])
+      .filter((pair) => !pair.every(isEmpty));
     const keys = pairs.map(([key]) => key);
     if (keys.includes("") || new Set(keys).size < keys.length) throw new Error(`Give each ${what} a name of its own.`);
     return Object.fromEntries(pairs);
@@ -90,7 +112,13 @@ function control(name, schema, value, datasets) {
     return { element, read: () => [read()].filter(Boolean) };
   }
   if (schema.type === "boolean") {
-    const element = select([[true, "Yes"], [false, "No"]], value);
+    const element = select(
+      [
+        [true, "Yes"],
+        [false, "No"],
+      ],
+      value,
+    );
     return { element, read: () => element.value === "true" };
   }
   if (schema.type === "object") return named(name, schema, value, datasets);
@@ -101,8 +129,11 @@ function control(name, schema, value, datasets) {
 export function schemaForm(schema, { first = [], skip = [], values = {}, datasets = [], more = "More options" }) {
   const readers = {};
   function build(name) {
+    const suitable = datasets.filter(
+      ([, , content]) => !content || (content === "regions") === name.endsWith("regions"),
+    );
     const property = withoutNull(schema.properties[name]);
-    const { element, isGroup, read } = control(name, property, values[name] ?? property.default, datasets);
+    const { element, isGroup, read } = control(name, property, values[name] ?? property.default, suitable);
     const label = LABELS[name] ?? capital(name);
     const help = property["x-dataset"] && property.description?.includes("`series:") ? null : property.description;
     readers[name] = read;

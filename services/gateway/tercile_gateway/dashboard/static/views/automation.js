@@ -19,32 +19,62 @@ async function fetchForm(providers) {
 }
 
 export async function providersView(signal) {
-  const [providers, { items: fetches }] = await Promise.all([everything("/v1/providers"), api("/v1/fetches", { limit: 10 })]);
+  const [providers, { items: fetches }] = await Promise.all([
+    everything("/v1/providers"),
+    api("/v1/fetches", { limit: 10 }),
+  ]);
   if (fetches.some(({ state }) => state === "accepted")) redrawSoon(signal);
-  const freshness = providers.map(({ name, description, latest_data, last_success, last_error }) => [
+  const used = providers.filter((item) => item.last_success || item.last_error);
+  const freshness = used.map(({ name, description, latest_data, last_success, last_error }) => [
     [h("b", {}, name), h("br"), h("small", {}, description)],
     latest_data ? age(latest_data) : "–",
-    last_error ? [badge("failed", "bad"), " ", last_error] : last_success ? when(last_success) : "Never",
+    last_error ? [badge("failed", "bad"), " ", last_error] : when(last_success),
   ]);
-  const recent = fetches.map(({ request, series, state, error, created_at }) => [request.provider, series, [stateBadge(state), " ", error], when(created_at)]);
+  const recent = fetches.map(({ request, series, state, error, created_at }) => [
+    request.provider,
+    series,
+    [stateBadge(state), " ", error],
+    when(created_at),
+  ]);
   return [
     heading("Providers", "Where data can be downloaded from, and how fresh yours is."),
-    card("Data freshness", table(["Provider", "Newest data", "Last download"], freshness, "The ingest service has not announced its catalogue yet.")),
+    card(
+      "Data freshness",
+      table(["Provider", "Newest data", "Last download"], freshness, "Nothing has been downloaded yet."),
+    ),
     providers.length > 0 && (await fetchForm(providers)),
     recent.length > 0 && card("Recent downloads", table(["Provider", "Series", "State", "Asked for"], recent)),
+    card(
+      "",
+      h(
+        "details",
+        {},
+        h("summary", {}, `The catalogue (${providers.length} entries)`),
+        table(
+          ["Provider", "Gives"],
+          providers.map(({ name, description }) => [name, description]),
+        ),
+      ),
+    ),
   ];
 }
 
 async function scheduleCard({ id, plan, paused, next_period }) {
   const path = `/v1/schedules/${id}`;
   const { items } = await api(`${path}/occurrences`, { limit: 6 });
-  const rows = items.map(({ period, state, message, run_id }) => [period, stateBadge(state), [run_id && link(`/app/runs/${run_id}`, "Open the run"), " ", message]]);
+  const rows = items.map(({ period, state, message, run_id }) => [
+    period,
+    stateBadge(state),
+    [run_id && link(`/app/runs/${run_id}`, "Open the run"), " ", message],
+  ]);
   const publishing = plan.publish_as ? `published as ${plan.publish_as}` : "left for you to publish";
   return card(
     [plan.name, " ", paused && badge("paused", "caution")],
     note(`${KINDS[plan.spec.kind]}, every ${plan.every}, ${publishing}. Next period: ${next_period}.`),
     table(["Period", "State", "Outcome"], rows, "No period has come yet."),
-    h("div", { class: "row" },
+    h(
+      "div",
+      { class: "row" },
       action(paused ? "Resume" : "Pause", () => send("PATCH", path, { paused: !paused }), { className: "" }),
       action("Delete", () => send("DELETE", path), { question: `Delete ${plan.name}?`, className: "" }),
     ),
@@ -59,18 +89,32 @@ async function scheduleForm() {
   async function submit() {
     const fields = spec.read();
     // Each series that the run reads is kept up to date by repeating its newest successful download.
-    const feeding = items.filter(({ state, series }) => state === "successful" && JSON.stringify(fields).includes(`"series:${series}"`));
+    const feeding = items.filter(
+      ({ state, series }) => state === "successful" && JSON.stringify(fields).includes(`"series:${series}"`),
+    );
     const fetches = new Map(feeding.reverse().map(({ series, request }) => [series, { series, request }]));
     await send("POST", "/v1/schedules", { ...plan.read(), spec: fields, fetches: [...fetches.values()] });
     go("/app/schedules");
   }
-  const advice = note("Choose series, so that new data reaches the run. A series that was downloaded is brought up to date first.");
-  return card("New schedule", form("Save the schedule", submit, plan.element, h("h3", {}, "What to run"), advice, spec.element));
+  const advice = note(
+    "Choose series, so that new data reaches the run. A series that was downloaded is brought up to date first.",
+  );
+  return card(
+    "New schedule",
+    form("Save the schedule", submit, plan.element, h("h3", {}, "What to run"), advice, spec.element),
+  );
 }
 
 export async function schedulesView() {
-  const top = heading("Schedules", "Each runs by itself once its data is complete, or at its deadline with the models that have arrived.");
+  const top = heading(
+    "Schedules",
+    "Each runs by itself once its data is complete, or at its deadline with the models that have arrived.",
+  );
   if (query().from) return [top, await scheduleForm()];
   const cards = await Promise.all((await everything("/v1/schedules")).map(scheduleCard));
-  return [top, cards, card("", note("To add a schedule, open a successful ", link("/app/runs", "run"), " and choose Schedule."))];
+  return [
+    top,
+    cards,
+    card("", note("To add a schedule, open a successful ", link("/app/runs", "run"), " and choose Schedule.")),
+  ];
 }

@@ -1,22 +1,45 @@
 // Uploading data, and seeing what was understood of it.
 
 import { api, everything, send } from "../api.js";
-import { MONTHS, bytes, callout, card, facts, h, heading, link, note, notices, stateBadge, table, when } from "../dom.js";
+import {
+  MONTHS,
+  bytes,
+  callout,
+  card,
+  facts,
+  h,
+  heading,
+  inFormWords,
+  link,
+  note,
+  notices,
+  stateBadge,
+  table,
+  when,
+} from "../dom.js";
 import { action, field, form, input } from "../forms.js";
 import { go, query, redrawSoon } from "../router.js";
 import { schemaForm, schemaOf } from "../schema-form.js";
 import { olderLink } from "./lists.js";
 
 const upload = (file, parameters) =>
-  api("/v1/datasets", parameters, { method: "POST", body: file, headers: { "Content-Type": "application/octet-stream" } });
+  api("/v1/datasets", parameters, {
+    method: "POST",
+    body: file,
+    headers: { "Content-Type": "application/octet-stream" },
+  });
 
-// What a run's form offers for a dataset: each series, then each single file.
+// What a run's form offers for a dataset: each series, then each file, oldest first, with what it holds.
 export async function datasetChoices() {
-  const datasets = (await everything("/v1/datasets")).filter(({ state }) => state !== "rejected");
+  const datasets = (await everything("/v1/datasets")).filter(({ state }) => state !== "rejected").reverse();
   const series = [...new Set(datasets.map((item) => item.series).filter(Boolean))];
   const isShared = (name) => datasets.filter((item) => item.name === name).length > 1;
-  const label = ({ id, name, created_at }) => (isShared(name) ? `${name} (${when(created_at)}, ${id.slice(0, 4)})` : name);
-  return [...series.map((name) => [`series:${name}`, `Series ${name}`]), ...datasets.map((item) => [item.id, label(item)])];
+  const label = ({ id, name, created_at }) =>
+    isShared(name) ? `${name} (${when(created_at)}, ${id.slice(0, 4)})` : name;
+  return [
+    ...series.map((name) => [`series:${name}`, `Series ${name}`]),
+    ...datasets.map((item) => [item.id, label(item), item.summary?.content]),
+  ];
 }
 
 async function uploadForm() {
@@ -30,9 +53,15 @@ async function uploadForm() {
     }
     go(sent.length === 1 ? `/app/data/${sent[0].id}` : "/app/data");
   }
-  const fields = h("div", { class: "fields" },
+  const fields = h(
+    "div",
+    { class: "fields" },
     field("Files", files, "Station workbooks, netCDF, GRIB, CPT or boundaries. Zip a folder or a shapefile first."),
-    field("Series", input("series", { pattern: "[A-Za-z0-9][A-Za-z0-9_.\\-]*" }), "Optional. Files of one series are read together, so new months can be added."),
+    field(
+      "Series",
+      input("series", { pattern: "[A-Za-z0-9][A-Za-z0-9_.\\-]*" }),
+      "Optional. Files of one series are read together, so new months can be added.",
+    ),
   );
   return card("Upload", form("Upload", submit, fields, options.element));
 }
@@ -56,17 +85,34 @@ export async function dataView(signal) {
   ];
 }
 
-function understood({ format, content, variable, units, sizes, first, last, start_months, leads, box, names, details }) {
+function understood({
+  format,
+  content,
+  variable,
+  units,
+  sizes,
+  first,
+  last,
+  start_months,
+  leads,
+  box,
+  names,
+  details,
+}) {
   return facts({
     Format: format,
     Holds: content,
     Variable: variable,
     Units: units,
-    Sizes: Object.entries(sizes).map((pair) => pair.join(" ")).join(", "),
+    Sizes: Object.entries(sizes)
+      .map((pair) => pair.join(" "))
+      .join(", "),
     Dates: first && `${first} to ${last ?? "?"}`,
     "Start months": start_months.map((month) => MONTHS[month - 1]).join(", "),
     Leads: leads.join(", "),
-    Area: box && `longitude ${+box[0].toFixed(2)} to ${+box[2].toFixed(2)}, latitude ${+box[1].toFixed(2)} to ${+box[3].toFixed(2)}`,
+    Area:
+      box &&
+      `longitude ${+box[0].toFixed(2)} to ${+box[2].toFixed(2)}, latitude ${+box[1].toFixed(2)} to ${+box[3].toFixed(2)}`,
     "First names": names.join(", "),
     ...details,
   });
@@ -86,31 +132,55 @@ async function readAgainForm({ id, name, series, options, state }) {
 
 function conversionForm(id) {
   const convert = (format, label) =>
-    action(label, async () => {
-      const path = `/v1/datasets/${id}/conversions/${format}`;
-      await send("POST", path);
-      let conversion;
-      while ((conversion = await api(path)).state === "accepted") await new Promise((done) => setTimeout(done, 500));
-      if (conversion.error) throw new Error(conversion.error);
-      h("a", { href: `${path}/file`, download: true }).click();
-    }, { className: "" });
+    action(
+      label,
+      async () => {
+        const path = `/v1/datasets/${id}/conversions/${format}`;
+        await send("POST", path);
+        let conversion;
+        while ((conversion = await api(path)).state === "accepted") await new Promise((done) => setTimeout(done, 500));
+        if (conversion.error) throw new Error(conversion.error);
+        h("a", { href: `${path}/file`, download: true }).click();
+      },
+      { className: "" },
+    );
   return h("p", { class: "row" }, "Convert to", convert("nc", "netCDF"), convert("csv", "CSV"), convert("tsv", "CPT"));
 }
 
 export async function datasetView(signal, id) {
   const dataset = await api(`/v1/datasets/${id}`);
   const { name, state, summary, series } = dataset;
-  const remove = action("Delete", () => send("DELETE", `/v1/datasets/${id}`).then(() => go("/app/data")), { question: `Delete ${name}?`, className: "" });
-  const about = [`${bytes(dataset.size)} · added ${when(dataset.created_at)} by ${dataset.created_by}`, series && ` · series ${series}`, " ", stateBadge(state)];
-  const top = heading(name, about, link(`/v1/datasets/${id}/file`, "Download", "button"), remove, state === "ready" && link("/app/runs/new", "New run", "button primary"));
+  const remove = action("Delete", () => send("DELETE", `/v1/datasets/${id}`).then(() => go("/app/data")), {
+    question: `Delete ${name}?`,
+    className: "",
+  });
+  const about = [
+    `${bytes(dataset.size)} · added ${when(dataset.created_at)} by ${dataset.created_by}`,
+    series && ` · series ${series}`,
+    " ",
+    stateBadge(state),
+  ];
+  const top = heading(
+    name,
+    about,
+    link(`/v1/datasets/${id}/file`, "Download", "button"),
+    remove,
+    state === "ready" && link("/app/runs/new", "New run", "button primary"),
+  );
   if (state === "submitted") {
     redrawSoon(signal);
     return [top, card("Reading it…", h("progress", { "aria-label": "Reading" }))];
   }
   return [
     top,
-    dataset.error && callout("bad", "It could not be read.", dataset.error),
-    summary && card("What was understood", understood(summary), notices(dataset.notices), ["observations", "forecasts"].includes(summary.content) && conversionForm(id)),
+    dataset.error && callout("bad", "It could not be read.", inFormWords(dataset.error)),
+    summary &&
+      card(
+        "What was understood",
+        understood(summary),
+        notices(dataset.notices),
+        ["observations", "forecasts"].includes(summary.content) && conversionForm(id),
+      ),
     await readAgainForm(dataset),
   ];
 }

@@ -9,23 +9,42 @@ import { badgesOf, titleOf } from "./lists.js";
 import { outlookTab } from "./outlook.js";
 import { performanceTab, spreadTab } from "./performance.js";
 
-const figuresOf = ({ files, part }) => files.filter(({ name }) => name.startsWith(part ? `parts/${part}/figures/` : "figures/"));
+const figuresOf = ({ files, part }) =>
+  files.filter(({ name }) => name.startsWith(part ? `parts/${part}/figures/` : "figures/"));
 
 function figuresTab(forecast) {
   const figure = ({ url, title }) =>
-    h("figure", { class: "card" }, link(url, h("img", { src: url, alt: title, loading: "lazy" })), h("figcaption", {}, title));
+    h(
+      "figure",
+      { class: "card" },
+      link(url, h("img", { src: url, alt: title, loading: "lazy" })),
+      h("figcaption", {}, title),
+    );
   const figures = figuresOf(forecast);
-  const shown = figures.length ? h("div", { class: "columns" }, figures.map(figure)) : card("", note("This run drew no figures."));
+  const shown = figures.length
+    ? h("div", { class: "columns" }, figures.map(figure))
+    : card("", note("This run drew no figures."));
   return [controls(forecast.partChooser), shown];
 }
 
 function downloadsTab({ path, files }) {
   const row = ({ name, url, size }) => [h("a", { href: url, download: name.split("/").at(-1) }, name), bytes(size)];
-  const [figures, data] = [true, false].map((wanted) => files.filter(({ name }) => name.includes("figures/") === wanted));
-  const all = h("a", { href: `${path}/archive`, class: "button primary", download: true }, "Download everything as a zip");
+  const [figures, data] = [true, false].map((wanted) =>
+    files.filter(({ name }) => name.includes("figures/") === wanted),
+  );
+  const all = h(
+    "a",
+    { href: `${path}/archive`, class: "button primary", download: true },
+    "Download everything as a zip",
+  );
   return [
     h("p", {}, all),
-    h("div", { class: "columns" }, card("Data", table(["File", "Size"], data.map(row))), card("Figures", table(["File", "Size"], figures.map(row)))),
+    h(
+      "div",
+      { class: "columns" },
+      card("Data", table(["File", "Size"], data.map(row))),
+      card("Figures", table(["File", "Size"], figures.map(row))),
+    ),
   ];
 }
 
@@ -33,7 +52,10 @@ function notesTab({ entry, manifest, path }) {
   const inputs = Object.values(manifest.provenance.inputs).flat();
   const { publication } = entry;
   return [
-    card("Notices", manifest.notices.length ? notices(manifest.notices) : note("Nothing was assumed, dropped or doubted.")),
+    card(
+      "Notices",
+      manifest.notices.length ? notices(manifest.notices) : note("Nothing was assumed, dropped or doubted."),
+    ),
     card(
       "Provenance",
       facts({
@@ -41,9 +63,16 @@ function notesTab({ entry, manifest, path }) {
         "Publisher's note": publication?.note,
         "Tercile version": manifest.provenance.version,
         Specification: link(`${path}/files/run.json`, "run.json"),
-        "API address": h("code", {}, publication ? `/v1/forecasts/${publication.product}:${publication.version}` : path),
+        "API address": h(
+          "code",
+          {},
+          publication ? `/v1/forecasts/${publication.product}:${publication.version}` : path,
+        ),
       }),
-      table(["Input", "SHA-256"], inputs.map(({ name, sha256 }) => [name, h("code", {}, sha256)])),
+      table(
+        ["Input", "SHA-256"],
+        inputs.map(({ name, sha256 }) => [name, h("code", {}, sha256)]),
+      ),
     ),
   ];
 }
@@ -52,7 +81,12 @@ async function publishTab({ entry }) {
   const current = (await api("/v1/publications", { limit: 100 })).items.filter((item) => !item.superseded_by);
   async function publish({ product, corrects, note }) {
     const [corrected, version] = corrects.split(":");
-    await send("POST", "/v1/publications", { run_id: entry.id, product: corrected || product, corrects: Number(version) || null, note });
+    await send("POST", "/v1/publications", {
+      run_id: entry.id,
+      product: corrected || product,
+      corrects: Number(version) || null,
+      note,
+    });
     go(`/app/forecasts/${entry.id}`);
   }
   const versions = current.map(({ product, version }) => [`${product}:${version}`, `${product}, version ${version}`]);
@@ -60,36 +94,80 @@ async function publishTab({ entry }) {
   return card(
     "Publish this forecast",
     note("Readers will see it at once, and it can never be changed or withdrawn. A correction is a new version."),
-    form("Publish", publish, h("div", { class: "fields" },
-      field("Product", input("product", { value: entry.kind, required: true, pattern }), "The name that readers follow: letters, digits and dashes."),
-      field("Corrects", select([["", "Nothing: it is a new issue"], ...versions], "", { name: "corrects" }), "A correction joins the product that it corrects."),
-      field("Note for readers", input("note")),
-    )),
+    form(
+      "Publish",
+      publish,
+      h(
+        "div",
+        { class: "fields" },
+        field(
+          "Product",
+          input("product", { value: entry.kind, required: true, pattern }),
+          "The name that readers follow: letters, digits and dashes.",
+        ),
+        field(
+          "Corrects",
+          select([["", "Nothing: it is a new issue"], ...versions], "", { name: "corrects" }),
+          "A correction joins the product that it corrects.",
+        ),
+        field("Note for readers", input("note")),
+      ),
+    ),
   );
 }
 
-const SEASONAL = { "": ["Outlook", outlookTab], performance: ["Performance", performanceTab], spread: ["Ensemble spread", spreadTab], figures: ["Figures", figuresTab] };
+const SEASONAL = {
+  "": ["Outlook", outlookTab],
+  performance: ["Performance", performanceTab],
+  spread: ["Ensemble spread", spreadTab],
+  figures: ["Figures", figuresTab],
+};
 const DAILY = { "": ["Figures", figuresTab], performance: ["Performance", leadSkillTab] };
 const OWN_TABS = { seasonal: SEASONAL, verification: { "": SEASONAL.performance, figures: SEASONAL.figures } };
 
 export async function forecastView(signal, name, tab) {
   const manifest = await api(`/v1/forecasts/${encodeURIComponent(name)}/files/run.json`);
   const path = `/v1/forecasts/${manifest.run_id}`;
-  const [parts, files] = await Promise.all([everything("/v1/skill", { run: manifest.run_id }), everything(`${path}/files`)]);
+  const [parts, files] = await Promise.all([
+    everything("/v1/skill", { run: manifest.run_id }),
+    everything(`${path}/files`),
+  ]);
   const entry = parts.find(({ part }) => part === (query().part ?? "")) ?? parts[0];
   const severalStarts = new Set(parts.map((item) => item.start_date)).size > 1;
-  const partLabel = (item) => (item.season ? item.label + (severalStarts ? `, from ${item.start_date.slice(0, 7)}` : "") : item.part || item.label || "Main");
-  const partChooser = chooser(entry.season ? "Period" : "Case", "part", parts.map((item) => [item.part, partLabel(item)]), entry.part);
+  const partLabel = (item) =>
+    item.season
+      ? item.label + (severalStarts ? `, from ${item.start_date.slice(0, 7)}` : "")
+      : item.part || item.label || "Main";
+  const partChooser = chooser(
+    entry.season ? "Period" : "Case",
+    "part",
+    parts.map((item) => [item.part, partLabel(item)]),
+    entry.part,
+  );
   const forecast = { entry, parts, part: entry.part, partChooser, path, files, manifest, signal };
 
   const mayPublish = !entry.publication && session.may("forecaster");
-  const tabs = { ...(OWN_TABS[entry.kind] ?? DAILY), notes: [`Notices (${manifest.notices.length})`, notesTab], downloads: ["Downloads", downloadsTab] };
+  const tabs = {
+    ...(OWN_TABS[entry.kind] ?? DAILY),
+    notes: [`Notices (${manifest.notices.length})`, notesTab],
+    downloads: ["Downloads", downloadsTab],
+  };
   const [, view] = tab === "publish" && mayPublish ? [, publishTab] : (tabs[tab] ?? tabs[""]);
   const tabAddress = (key) => address(`/app/forecasts/${name}/${key}`, { part: entry.part, place: query().place });
-  const tabLinks = Object.entries(tabs).map(([key, [text]]) => h("a", { href: tabAddress(key), "aria-current": key === tab && "page" }, text));
-  const versions = entry.publication ? await everything("/v1/publications", { product: entry.publication.product }) : [];
+  const tabLinks = Object.entries(tabs).map(([key, [text]]) =>
+    h("a", { href: tabAddress(key), "aria-current": key === tab && "page" }, text),
+  );
+  const versions = entry.publication
+    ? await everything("/v1/publications", { product: entry.publication.product })
+    : [];
   const correction = versions.find((item) => item.corrects === entry.publication.version);
-  const subtitle = [KINDS[entry.kind], entry.title && entry.label, entry.start_date && `started ${entry.start_date.slice(0, 10)}`, `issued ${entry.issued}`];
+  const warnings = manifest.notices.filter(({ level }) => level === "warning").length;
+  const subtitle = [
+    KINDS[entry.kind],
+    entry.title && entry.label,
+    entry.start_date && `started ${entry.start_date.slice(0, 10)}`,
+    `issued ${entry.issued}`,
+  ];
   return [
     heading(
       titleOf(entry),
@@ -97,7 +175,20 @@ export async function forecastView(signal, name, tab) {
       h("a", { href: `${path}/files/report.html`, class: "button", target: "_blank" }, "Printable bulletin"),
       mayPublish && tab !== "publish" && link(`/app/forecasts/${name}/publish`, "Publish…", "button primary"),
     ),
-    correction && callout("caution", "This forecast has been corrected.", link(`/app/forecasts/${correction.run_id}`, `See version ${correction.version}.`)),
+    correction &&
+      callout(
+        "caution",
+        "This forecast has been corrected.",
+        link(`/app/forecasts/${correction.run_id}`, `See version ${correction.version}.`),
+      ),
+    warnings > 0 &&
+      tab !== "notes" &&
+      callout(
+        "caution",
+        "",
+        link(tabAddress("notes"), `Read ${warnings === 1 ? "the warning" : `the ${warnings} warnings`}`),
+        " before you use this.",
+      ),
     h("nav", { class: "tabs", "aria-label": "This forecast" }, tabLinks),
     await view(forecast),
   ];

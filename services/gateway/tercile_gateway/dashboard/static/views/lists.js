@@ -14,7 +14,8 @@ const ABOUT = {
 };
 
 export const titleOf = (entry) =>
-  entry.title ?? (capital([entry.label, entry.quantity !== "other" && entry.quantity].filter(Boolean).join(" ")) || KINDS[entry.kind]);
+  entry.title ??
+  (capital([entry.label, entry.quantity !== "other" && entry.quantity].filter(Boolean).join(" ")) || KINDS[entry.kind]);
 
 export const badgesOf = ({ publication, synthetic }) => [
   publication ? badge(`Published · ${publication.product} v${publication.version}`, "good") : badge("Draft"),
@@ -24,7 +25,9 @@ export const badgesOf = ({ publication, synthetic }) => [
 
 // A link to the next page of a list, which is kept in the address.
 export function olderLink(page) {
-  return page.next && link(withQuery({ cursor: new URL(page.next, location).searchParams.get("cursor") }), "Older", "button");
+  return (
+    page.next && link(withQuery({ cursor: new URL(page.next, location).searchParams.get("cursor") }), "Older", "button")
+  );
 }
 
 const newRun = (kind) => session.may("forecaster") && link(`/app/runs/new?kind=${kind}`, "New run", "button primary");
@@ -32,19 +35,36 @@ const newRun = (kind) => session.may("forecaster") && link(`/app/runs/new?kind=$
 async function tile(entry) {
   const [figure] = (await api("/v1/figures", { forecast: entry.id, limit: 1 })).items;
   const picture = figure && h("img", { src: figure.url, alt: "", loading: "lazy" });
-  const subtitle = [KINDS[entry.kind], entry.title && entry.label, `issued ${entry.issued}`].filter(Boolean).join(" · ");
-  return link(`/app/forecasts/${entry.id}`, [picture, h("h2", {}, titleOf(entry)), note(subtitle), badgesOf(entry)], "card");
+  const subtitle = [KINDS[entry.kind], entry.title && entry.label, `issued ${entry.issued}`]
+    .filter(Boolean)
+    .join(" · ");
+  return link(
+    `/app/forecasts/${entry.id}`,
+    [picture, h("h2", {}, titleOf(entry)), note(subtitle), badgesOf(entry)],
+    "card",
+  );
 }
 
 async function tiles(filters, whenEmpty) {
   const page = await api("/v1/skill", { main: true, limit: 12, ...filters });
   if (!page.items.length) return whenEmpty;
-  return [h("div", { class: "tiles" }, await Promise.all(page.items.map(tile))), "cursor" in filters && olderLink(page)];
+  return [
+    h("div", { class: "tiles" }, await Promise.all(page.items.map(tile))),
+    "cursor" in filters && olderLink(page),
+  ];
 }
 
 export async function overview() {
-  const steps = [link("/app/data", "Upload observations and models"), ", then ", link("/app/runs/new", "start a run"), "."];
-  const start = card("Nothing here yet", note(session.may("forecaster") ? steps : "Forecasts appear here once they are published."));
+  const steps = [
+    link("/app/data", "Upload observations and models"),
+    ", then ",
+    link("/app/runs/new", "start a run"),
+    ".",
+  ];
+  const start = card(
+    "Nothing here yet",
+    note(session.may("forecaster") ? steps : "Forecasts appear here once they are published."),
+  );
   const drafts = session.may("forecaster") && (await tiles({ published: false, limit: 4 }, null));
   return [
     heading("Overview", "The newest published forecasts of every kind.", newRun("seasonal")),
@@ -77,8 +97,17 @@ export async function realtimeView() {
   return [
     top,
     controls(chooser("Product", "product", products, product)),
-    inTime > 0 && inTime < 10 && callout("caution", "A short record.", "A few seasons say little; the hindcast skill is the better guide."),
-    card(product, facts({ ...totals, RPSS: number(record.real_time.rpss, 3, true), MSSS: number(record.real_time.msss, 3, true) }),
-      table(["Season", "Method", "RPSS", "MSSS", "Published"], rows, "A forecast is scored when observations of its season join the series that it was trained on.")),
+    inTime > 0 &&
+      inTime < 10 &&
+      callout("caution", "A short record.", "A few seasons say little; the hindcast skill is the better guide."),
+    card(
+      product,
+      facts({ ...totals, RPSS: number(record.real_time.rpss, 3, true), MSSS: number(record.real_time.msss, 3, true) }),
+      table(
+        ["Season", "Method", "RPSS", "MSSS", "Published"],
+        rows,
+        "A forecast is scored when observations of its season join the series that it was trained on.",
+      ),
+    ),
   ];
 }

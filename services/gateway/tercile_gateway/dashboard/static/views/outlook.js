@@ -8,15 +8,28 @@ import { CATEGORIES, LAYERS, categoryColours, unitsOf, withUnits } from "../laye
 import { drawMap, placesOf } from "../map.js";
 import { query, remember } from "../router.js";
 
-const VERDICTS = [
-  ["caution", "No skill.", "It has done no better than climatology. Plan on the normal range."],
-  ["caution", "Skill is unproven.", "It has done better than climatology, but that could be chance."],
-  ["good", "Skill is significant.", "It has beaten climatology by more than chance would."],
+// The same steps as in the report.
+const SIZES = [
+  [0.05, "slight"],
+  [0.15, "modest"],
+  [Infinity, "good"],
 ];
 
-export function verdict(grade, where) {
-  const [tone, lead, text] = VERDICTS[grade] ?? ["caution", "Skill is unknown.", "There are no past forecasts to score."];
-  return callout(tone, `${where}: ${lead.toLowerCase()}`, text);
+// `score` gives a score by name, for the place or area that `where` names.
+export function verdict(score, where) {
+  const measure = score("rpss") == null ? "msss" : "rpss";
+  const [grade, value] = [score("skill_class"), score(measure)];
+  if (grade == null) return callout("caution", `Skill ${where} is unknown.`, "There are no past forecasts to score.");
+  const evidence = ` ${measure.toUpperCase()} is ${number(value, 3, true)}, where 0 is climatology and 1 is perfect.`;
+  if (grade === 0) return callout("caution", `No skill ${where}.`, "Plan on the normal range.", evidence);
+  if (grade === 1) return callout("caution", `Skill ${where} is unproven.`, "It could be chance.", evidence);
+  const [, size] = SIZES.find(([below]) => value < below);
+  return callout(
+    size === "slight" ? "" : "good",
+    `Skill ${where} is ${size}.`,
+    "It is more than chance would give.",
+    evidence,
+  );
 }
 
 // Rounded so that they still add up to 100.
@@ -31,33 +44,54 @@ function chanceBars(chances, quantity) {
   const [percentages, colours] = [wholePercentages(chances), categoryColours(quantity)];
   const bar = (label, index) => [
     h("span", {}, label),
-    h("div", { class: "track" }, h("div", { style: { width: `${100 * chances[index]}%`, background: colours[index] } })),
+    h(
+      "div",
+      { class: "track" },
+      h("div", { style: { width: `${100 * chances[index]}%`, background: colours[index] } }),
+    ),
     h("b", {}, `${percentages[index]}%`),
   ];
-  return [h("div", { class: "chances" }, Object.values(CATEGORIES).map(bar)), h("p", {}, h("small", {}, "The mark is the ordinary chance, one in three."))];
+  return [
+    h("div", { class: "chances" }, Object.values(CATEGORIES).map(bar)),
+    h("p", {}, h("small", {}, "The mark is the ordinary chance, one in three.")),
+  ];
 }
 
 async function exceedanceCurve(path, where, answer) {
   const past = answer.data.only("training_observed").filter((value) => value != null);
   const [low, high] = [Math.min(...past), Math.max(...past)];
   const from = Math.max(low - (high - low) * 0.1, answer.quantity === "rainfall" ? 0 : -Infinity);
-  const amount = Array.from({ length: 60 }, (_, index) => +(from + ((high + (high - low) * 0.1 - from) * index) / 59).toPrecision(6));
+  const amount = Array.from(
+    { length: 60 },
+    (_, index) => +(from + ((high + (high - low) * 0.1 - from) * index) / 59).toPrecision(6),
+  );
   const { data } = await result(`${path}/exceedance`, { ...where, amount });
   const curve = (name) => ({ x: amount, y: data.only(name).map((chance) => chance && 100 * chance) });
   const series = [
     { name: "An ordinary year", colour: GREY, dashed: true, ...curve("climatological_exceedance") },
     { name: "This forecast", colour: PALETTE[0], ...curve("exceedance") },
   ];
-  const axes = { x: { label: withUnits("Amount", answer), range: [amount[0], amount.at(-1)] }, y: { label: "Chance of more (%)", range: [0, 100] }, height: 210 };
+  const axes = {
+    x: { label: withUnits("Amount", answer), range: [amount[0], amount.at(-1)] },
+    y: { label: "Chance of more (%)", range: [0, 100] },
+    height: 210,
+  };
   return [h("h3", {}, "Chance of exceeding an amount"), chart("The chance of exceeding each amount", series, axes)];
 }
 
 async function pastForecasts(path, where, answer) {
   const { data } = await result(`${path}/data/hindcast`, { ...where, field: ["value", "observed"] });
   const line = (name, array, colour) => ({ name, colour, x: data.labels("year"), y: data.only(array), dots: [] });
-  const axes = { x: { label: "Year", whole: true }, y: { label: withUnits(capital(answer.quantity === "other" ? "value" : answer.quantity), answer) }, height: 210 };
+  const axes = {
+    x: { label: "Year", whole: true },
+    y: { label: withUnits(capital(answer.quantity === "other" ? "value" : answer.quantity), answer) },
+    height: 210,
+  };
   const series = [line("Observed", "observed", INK), line("Forecast, made without that year", "value", PALETTE[1])];
-  return [h("h3", {}, "Past forecasts against observations"), chart("Past forecasts and observations by year", series, axes)];
+  return [
+    h("h3", {}, "Past forecasts against observations"),
+    chart("Past forecasts and observations by year", series, axes),
+  ];
 }
 
 async function placeDetails({ path, part }, method, place) {
@@ -65,15 +99,18 @@ async function placeDetails({ path, part }, method, place) {
   const answer = await result(path, where);
   const { data, skill } = answer;
   const title = h("h2", {}, h("bdi", {}, place.name));
-  if (data.only("value") == null) return [title, note("There is no forecast here, as the observed record is too short.")];
+  if (data.only("value") == null)
+    return [title, note("There is no forecast here, as the observed record is too short.")];
   const decimals = data.only("climatology_sd") >= 10 ? 0 : data.only("climatology_sd") >= 1 ? 1 : 2;
-  const amount = (name) => `${number(data.only(name), decimals)} ${unitsOf(answer)}`;
+  const amount = (name) => `${number(data.only(name), decimals)} ${unitsOf(answer)}`.trim();
   const chances = data.only("probability");
   const hasChances = chances[0] != null;
   return [
     title,
-    hasChances ? chanceBars(chances, answer.quantity) : callout("", "", "There are no probabilities here: it is the dry season, or this method gives none."),
-    verdict(skill.only("skill_class"), "Here"),
+    hasChances
+      ? chanceBars(chances, answer.quantity)
+      : callout("", "", "There are no probabilities here: it is the dry season, or this method gives none."),
+    verdict((name) => skill.only(name), "here"),
     facts({
       Forecast: amount("value"),
       Normal: `${amount("climatology")}; near normal is ${number(data.only("lower_tercile"), decimals)} to ${amount("upper_tercile")}`,
@@ -88,15 +125,31 @@ export async function outlookTab(forecast) {
   const { data: outline } = await result(path, { part, field: "distribution_mean" });
   const sources = outline.labels("source");
   const method = sources.includes(query().method) ? query().method : entry.headline_source;
-  const layers = Object.entries(LAYERS).filter(([name]) => name !== "percent_departure" || entry.quantity === "rainfall");
+  const layers = Object.entries(LAYERS).filter(
+    ([name]) => name !== "percent_departure" || entry.quantity === "rainfall",
+  );
   const [layerName, [layerTitle, paint]] = layers.find(([name]) => name === query().show) ?? layers[0];
-  const answer = await result(path, { part, method, field: [layerName === "skill" ? "value" : layerName, "dry", "anomaly"] });
+  const answer = await result(path, {
+    part,
+    method,
+    field: [layerName === "skill" ? "value" : layerName, "dry", "anomaly"],
+  });
   const { colours, hatched = [], legend } = paint(answer, method);
   const outlines = "region" in answer.data.dims ? await api(`${path}/regions`) : null;
-  const places = placesOf(answer.data, outlines).map((place, index) => ({ ...place, colour: colours[index], hatched: hatched[index] }));
+  const places = placesOf(answer.data, outlines).map((place, index) => ({
+    ...place,
+    colour: colours[index],
+    hatched: hatched[index],
+  }));
 
   const details = h("section", { class: "card", id: "place", "aria-live": "polite" });
-  const byName = places[0].filter !== "point" && select(places.map(({ id }) => id), null, { id: "choose-place", onchange: ({ target }) => choosePlace(places[target.selectedIndex]) });
+  const byName =
+    places[0].filter !== "point" &&
+    select(
+      places.map(({ id }) => id),
+      null,
+      { id: "choose-place", onchange: ({ target }) => choosePlace(places[target.selectedIndex]) },
+    );
   const map = await drawMap(places, layerTitle, choosePlace);
   let wanted;
   async function show(place) {
@@ -111,11 +164,37 @@ export async function outlookTab(forecast) {
     show(place);
   }
   const coloured = places.filter((place) => place.colour);
-  await show(places.find(({ id }) => id === query().place) ?? places.find(({ kind }) => kind === "country") ?? coloured[coloured.length >> 1] ?? places[0]);
+  await show(
+    places.find(({ id }) => id === query().place) ??
+      places.find(({ kind }) => kind === "country") ??
+      coloured[coloured.length >> 1] ??
+      places[0],
+  );
 
   return [
-    verdict(answer.skill.only("area_skill_class"), `${method} over the whole area`),
-    controls(forecast.partChooser, chooser("Method or model", "method", sources, method), chooser("Map", "show", layers.map(([name, [title]]) => [name, title]), layerName), byName && field("Place", byName)),
-    h("div", { class: "explorer" }, map.element && card(`${layerTitle}, ${entry.label}`, map.element, h("div", { class: "legend" }, legend), h("small", {}, "Click a place for its details. Borders imply no endorsement.")), details),
+    verdict((name) => answer.skill.only(`area_${name}`), "over all places"),
+    controls(
+      forecast.partChooser,
+      chooser("Method or model", "method", sources, method),
+      chooser(
+        "Map",
+        "show",
+        layers.map(([name, [title]]) => [name, title]),
+        layerName,
+      ),
+      byName && field("Place", byName),
+    ),
+    h(
+      "div",
+      { class: "explorer" },
+      map.element &&
+        card(
+          `${layerTitle}, ${entry.label}`,
+          map.element,
+          h("div", { class: "legend" }, legend),
+          h("small", {}, "Click a place for its details. Borders imply no endorsement."),
+        ),
+      details,
+    ),
   ];
 }

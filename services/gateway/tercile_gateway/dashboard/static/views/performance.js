@@ -18,7 +18,9 @@ async function scoresFor({ entry, part, partChooser }) {
   const dimension = ["region", "station"].find((name) => name in outline.dims);
   const names = dimension ? outline.labels(dimension) : [];
   const place = names.includes(query().place) ? query().place : "";
-  const firstPlace = dimension ? { [dimension]: place || names[0] } : { point: `${outline.labels("lon")[0].toFixed(5)},${outline.labels("lat")[0].toFixed(5)}` };
+  const firstPlace = dimension
+    ? { [dimension]: place || names[0] }
+    : { point: `${outline.labels("lon")[0].toFixed(5)},${outline.labels("lat")[0].toFixed(5)}` };
   const { data } = await result(path, { part, ...firstPlace });
   return {
     data,
@@ -33,7 +35,10 @@ async function scoresFor({ entry, part, partChooser }) {
 function scoreTable({ data, sources, score, place }, entry) {
   const withInterval = (name, source) => {
     const [low, high] = (!place && score(`${name}_interval`, { source })) || [];
-    return [number(score(name, { source }), 3, true), low != null && h("small", {}, ` (${number(low, 3)} to ${number(high, 3)})`)];
+    return [
+      number(score(name, { source }), 3, true),
+      low != null && [" ", h("small", { class: "range" }, `(${number(low, 3)} to ${number(high, 3)})`)],
+    ];
   };
   const rows = sources.map((source) => {
     const grade = score("skill_class", { source });
@@ -46,14 +51,27 @@ function scoreTable({ data, sources, score, place }, entry) {
       ...["below", "above"].map((category) => number(score("roc_area", { source, category }))),
     ];
   });
-  return table(["Method or model", "Skill", "RPSS", "MSSS", "Correlation", withUnits("RMSE", entry), "ROC below", "ROC above"], rows);
+  return table(
+    ["Method or model", "Skill", "RPSS", "MSSS", "Correlation", withUnits("RMSE", entry), "ROC below", "ROC above"],
+    rows,
+  );
 }
 
 function diagrams({ score, curve, place }, source, entry) {
   const colours = categoryColours(entry.quantity);
-  const each = (make) => Object.entries(CATEGORIES).map(([category, name], index) => ({ name, colour: colours[index], ...make({ source, category }, name) }));
-  if (score("roc_area", { source, category: "above" }) == null) return card("", note(`${source} has no probabilities to draw here.`));
-  const roc = each((chosen, name) => ({ name: `${name} (${number(score("roc_area", chosen))})`, x: curve("roc_false_alarm_rate", chosen), y: curve("roc_hit_rate", chosen) }));
+  const each = (make) =>
+    Object.entries(CATEGORIES).map(([category, name], index) => ({
+      name,
+      colour: colours[index],
+      ...make({ source, category }, name),
+    }));
+  if (score("roc_area", { source, category: "above" }) == null)
+    return card("", note(`${source} has no probabilities to draw here.`));
+  const roc = each((chosen, name) => ({
+    name: `${name} (${number(score("roc_area", chosen))})`,
+    x: curve("roc_false_alarm_rate", chosen),
+    y: curve("roc_hit_rate", chosen),
+  }));
   const reliability = each((chosen) => {
     const counts = curve("reliability_count", chosen);
     const used = (values) => values.filter((_, bin) => counts[bin] > 0);
@@ -61,23 +79,51 @@ function diagrams({ score, curve, place }, source, entry) {
     return { x: used(curve("reliability_forecast", chosen)), y: used(curve("reliability_observed", chosen)), dots };
   });
   const caveat = place && " One place has few years, so expect a ragged line.";
-  return h("div", { class: "columns" },
-    card(`ROC: ${source}`, chart("ROC curves", [DIAGONAL, ...roc], square("False-alarm rate", "Hit rate")), note("Above the diagonal, it tells the years of a category from the others.", caveat)),
-    card(`Reliability: ${source}`, chart("Reliability diagram", [DIAGONAL, ...reliability], square("Forecast probability", "How often it happened")), note("On the diagonal, a probability means what it says. Larger dots hold more forecasts.", caveat)),
+  return h(
+    "div",
+    { class: "columns" },
+    card(
+      `ROC: ${source}`,
+      chart("ROC curves", [DIAGONAL, ...roc], square("False-alarm rate", "Hit rate")),
+      note("Above the diagonal, it tells the years of a category from the others.", caveat),
+    ),
+    card(
+      `Reliability: ${source}`,
+      chart("Reliability diagram", [DIAGONAL, ...reliability], square("Forecast probability", "How often it happened")),
+      note("On the diagonal, a probability means what it says. Larger dots hold more forecasts.", caveat),
+    ),
   );
 }
 
 export async function performanceTab(forecast) {
   const { entry, parts } = forecast;
   const scores = await scoresFor(forecast);
-  const source = scores.sources.includes(query().method) ? query().method : (entry.headline_source ?? scores.sources[0]);
-  const byPeriod = parts.map(({ label, lead, scores: overall }) => [label, lead, number(overall.area_rpss, 3, true), number(overall.area_msss, 3, true), SKILL_WORDS[overall.area_skill_class] ?? "–"]);
+  const source = scores.sources.includes(query().method)
+    ? query().method
+    : (entry.headline_source ?? scores.sources[0]);
+  const byPeriod = parts.map(({ label, lead, scores: overall }) => [
+    label,
+    lead,
+    number(overall.area_rpss, 3, true),
+    number(overall.area_msss, 3, true),
+    SKILL_WORDS[overall.area_skill_class] ?? "–",
+  ]);
   return [
     controls(scores.choosers, chooser("Method or model", "method", scores.sources, source)),
-    verdict(scores.score("skill_class", { source }), `${source} ${scores.place ? `in ${scores.place}` : "over the whole area"}`),
-    card("Side by side", scoreTable(scores, entry), note("RPSS and MSSS above 0 beat climatology; ranges are 90% intervals. ROC above 0.5 beats guessing.")),
+    verdict((name) => scores.score(name, { source }), scores.place ? `in ${scores.place}` : "over all places"),
+    card(
+      "Side by side",
+      scoreTable(scores, entry),
+      note(
+        "Skill is that of the probabilities. RPSS and MSSS above 0 beat climatology; ranges are 90% intervals. ROC above 0.5 beats guessing.",
+      ),
+    ),
     diagrams(scores, source, entry),
-    parts.length > 1 && card(`${entry.headline_source} by period, whole area`, table(["Period", "Lead (months)", "RPSS", "MSSS", "Skill"], byPeriod)),
+    parts.length > 1 &&
+      card(
+        `${entry.headline_source} by period, whole area`,
+        table(["Period", "Lead (months)", "RPSS", "MSSS", "Skill"], byPeriod),
+      ),
   ];
 }
 
@@ -86,16 +132,45 @@ export async function spreadTab(forecast) {
   const pairs = sources.map((source) => [source, score("spread", { source }), score("ensemble_rmse", { source })]);
   if (!place) pairs.push(["All members pooled", data.pick("area_pool_spread"), data.pick("area_pool_rmse")]);
   const known = pairs.filter(([, spread, error]) => spread != null && error > 0);
-  if (!known.length) return [controls(choosers), callout("", "No spread to show.", "The models' files hold no members, or their units differ from the observations'.")];
+  if (!known.length)
+    return [
+      controls(choosers),
+      callout(
+        "",
+        "No spread to show.",
+        "The models' files hold no members, or their units differ from the observations'.",
+      ),
+    ];
   const top = Math.max(...known.flatMap(([, spread, error]) => [spread, error])) * 1.1;
-  const series = known.map(([name, spread, error], index) => ({ name, x: [error], y: [spread], dots: [7], colour: PALETTE[index % PALETTE.length] }));
-  const axes = { x: { label: withUnits("RMSE", forecast.entry), range: [0, top] }, y: { label: withUnits("Spread", forecast.entry), range: [0, top] }, height: 380 };
+  const series = known.map(([name, spread, error], index) => ({
+    name,
+    x: [error],
+    y: [spread],
+    dots: [7],
+    colour: PALETTE[index % PALETTE.length],
+  }));
+  const axes = {
+    x: { label: withUnits("RMSE", forecast.entry), range: [0, top] },
+    y: { label: withUnits("Spread", forecast.entry), range: [0, top] },
+    height: 380,
+  };
   const rows = known.map(([name, spread, error]) => [name, number(spread), number(error), number(spread / error)]);
   return [
     controls(choosers),
-    h("div", { class: "columns" },
-      card("Spread against error", chart("Each ensemble's spread against its error", [{ ...DIAGONAL, x: [0, top], y: [0, top] }, ...series], axes)),
-      card("By model", table(["Model", "Spread", "RMSE", "Ratio"], rows), note("Below the diagonal, or at a ratio under 1, the members agree more than they should: the raw ensemble is overconfident.")),
+    h(
+      "div",
+      { class: "columns" },
+      card(
+        "Spread against error",
+        chart("Each ensemble's spread against its error", [{ ...DIAGONAL, x: [0, top], y: [0, top] }, ...series], axes),
+      ),
+      card(
+        "By model",
+        table(["Model", "Spread", "RMSE", "Ratio"], rows),
+        note(
+          "Below the diagonal, or at a ratio under 1, the members agree more than they should: the raw ensemble is overconfident.",
+        ),
+      ),
     ),
   ];
 }

@@ -1,14 +1,45 @@
 // Starting, watching and listing runs.
 
 import { api, send } from "../api.js";
-import { KINDS, callout, capital, card, facts, h, heading, link, note, notices, stateBadge, table, when } from "../dom.js";
+import {
+  KINDS,
+  callout,
+  capital,
+  card,
+  facts,
+  h,
+  heading,
+  inFormWords,
+  link,
+  note,
+  notices,
+  stateBadge,
+  table,
+  when,
+} from "../dom.js";
 import { action, chooser, controls, form } from "../forms.js";
 import { go, query, redraw, redrawSoon } from "../router.js";
 import { schemaForm, schemaOf } from "../schema-form.js";
 import { datasetChoices } from "./data.js";
 import { olderLink } from "./lists.js";
 
-const FIRST = ["title", "table", "analysis", "observations", "regions", "forecasts", "models", "starts", "targets", "year", "training_years", "places", "train_until", "resolution", "methods"];
+const FIRST = [
+  "title",
+  "table",
+  "analysis",
+  "observations",
+  "regions",
+  "forecasts",
+  "models",
+  "starts",
+  "targets",
+  "year",
+  "training_years",
+  "places",
+  "train_until",
+  "resolution",
+  "methods",
+];
 const isUnfinished = ({ state }) => ["accepted", "running"].includes(state);
 const nameOf = (run) => run.spec.title ?? `${KINDS[run.kind]} run`;
 
@@ -64,13 +95,31 @@ function progressCard(run, signal) {
 
 export async function runView(signal, id) {
   const [run, provenance] = await Promise.all([api(`/v1/runs/${id}`), api(`/v1/runs/${id}/provenance`)]);
-  const names = (references) => [references ?? []].flat().flatMap((key) => provenance.inputs[key].map(({ name }) => name)).join(", ");
+  const names = (references) =>
+    [references ?? []]
+      .flat()
+      .flatMap((key) => provenance.inputs[key].map(({ name }) => name))
+      .join(", ");
   const question = isUnfinished(run) ? "Stop this run?" : "Discard this run's results for good?";
-  const isPublished = run.state === "successful" && (await api("/v1/skill", { run: id, published: true, limit: 1 })).items.length > 0;
-  const dismiss = action(isUnfinished(run) ? "Stop" : "Discard", () => send("DELETE", `/v1/runs/${id}`), { question, className: "" });
-  const repeat = action("Repeat exactly", async () => go(`/app/runs/${(await send("POST", "/v1/reruns", provenance)).id}`), { className: "" });
-  const models = Object.entries(run.spec.models ?? {}).map(([name, references]) => [`Model ${name}`, names(references)]);
-  const inputs = ["observations", "table", "analysis", "forecasts", "regions"].map((key) => [capital(key), names(run.spec[key])]);
+  const isPublished =
+    run.state === "successful" && (await api("/v1/skill", { run: id, published: true, limit: 1 })).items.length > 0;
+  const dismiss = action(isUnfinished(run) ? "Stop" : "Discard", () => send("DELETE", `/v1/runs/${id}`), {
+    question,
+    className: "",
+  });
+  const repeat = action(
+    "Repeat exactly",
+    async () => go(`/app/runs/${(await send("POST", "/v1/reruns", provenance)).id}`),
+    { className: "" },
+  );
+  const models = Object.entries(run.spec.models ?? {}).map(([name, references]) => [
+    `Model ${name}`,
+    names(references),
+  ]);
+  const inputs = ["observations", "table", "analysis", "forecasts", "regions"].map((key) => [
+    capital(key),
+    names(run.spec[key]),
+  ]);
   return [
     heading(
       nameOf(run),
@@ -81,9 +130,21 @@ export async function runView(signal, id) {
       run.state === "successful" && link(`/app/forecasts/${id}`, "Open the results", "button primary"),
     ),
     isUnfinished(run) && progressCard(run, signal),
-    run.state === "successful" && callout("good", "Done.", isPublished ? "It is published." : "Look at the results and the notices, then publish it."),
-    run.error && callout("bad", run.bad_input ? "What to change:" : "It failed.", run.error),
+    run.state === "successful" &&
+      callout(
+        "good",
+        "Done.",
+        isPublished ? "It is published." : "Look at the results and the notices, then publish it.",
+      ),
+    run.error && callout("bad", run.bad_input ? "What to change:" : "It failed.", inFormWords(run.error)),
     run.notices.length > 0 && card("Notices", notices(run.notices)),
-    card("What was asked for", facts({ ...Object.fromEntries([...inputs, ...models]), Target: run.spec.targets?.join(", "), Methods: run.spec.methods?.join(", ") })),
+    card(
+      "What was asked for",
+      facts({
+        ...Object.fromEntries([...inputs, ...models]),
+        Target: run.spec.targets?.join(", "),
+        Methods: run.spec.methods?.join(", "),
+      }),
+    ),
   ];
 }

@@ -1,0 +1,18 @@
+"""`python -m benchmarks [NAME...]` prints each benchmark's table. Each runs in a process of its own."""
+
+import os
+import platform
+import subprocess
+import sys
+
+NAMES = ("methods", "scores", "regridding", "national", "serving", "scaling", "superensemble", "perturbation")
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"There is no benchmark {unknown.pop()}. There are: {', '.join(NAMES)}.")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+failed = False
+for name in sys.argv[1:] or NAMES:
+    print(f"\n## {name}\n", flush=True)
+    script = f"from benchmarks import harness, {name}; print(harness.table({name}.run()))"
+    failed |= subprocess.run([sys.executable, "-c", script], check=False).returncode != 0
+sys.exit(failed)
