@@ -34,7 +34,7 @@ class Statistic:
     constants: Sequence[Array] = ()
 
     def with_count(self, arrays: Sequence[Array], axes: int) -> Array:
-        """Over the last `axes` axes of arrays that broadcast, weights last. The first axis is the count, then scores."""
+        """The count and then the scores, over the last `axes` axes of arrays that broadcast. Weights come last."""
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
         kept = shape[: len(shape) - axes]
         cells, cases = math.prod(kept), math.prod(shape[len(kept) :])

@@ -51,5 +51,5 @@ def _for_every_source(values: dict[int, Array], skill: Skill) -> Array:
     """NaN for sources without members, and for ranks past a source's last."""
     padded = np.full((len(skill.sources), *max(each.shape for each in values.values())), np.nan)
     for source, each in values.items():
-        padded[(source, *map(slice, each.shape))] = each
+        padded[source : source + 1].flat[: each.size] = each
     return padded

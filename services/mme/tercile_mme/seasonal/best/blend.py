@@ -17,7 +17,8 @@ from tercile_shared.kernels import Array
 _NEAR_DEGREES, _FAR_DEGREES = 2.0, 4.0
 _USUAL_BLEND = np.array([0.25, 0.05, 0.8])
 """Of the local prediction, the whole-field one, and the whole-field one for the neighbourhood."""
-_BLEND_SPREADS = [(0.9, 0.08**2 * np.eye(3)), (0.1, 0.5**2 * np.eye(3))]
+_BLEND_SPREADS = [(0.6, 0.08**2 * np.eye(3)), (0.07, 0.5**2 * np.eye(3))]
+"""The blend is usually near that and sometimes far from it. One time in three there is no skill at all."""
 _TREND_SHARE = {"temperature": 0.3, "other": 0.12}
 _WILDEST_RAIN, _FARTHEST_TIME = 2.5, 2.0
 _OWN_ERROR_SHARE = 0.2

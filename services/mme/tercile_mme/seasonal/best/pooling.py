@@ -60,6 +60,7 @@ class Target:
         """Non-negative coefficients of `predictors(predictor, training year, place)`, the same at every place.
 
         Their prior is a mixture of normals about `prior`; `spreads` gives each one's probability and covariance.
+        The probability left over is that all the coefficients are zero.
         Neighbours repeat each other, so the sample's worth is judged from how the products vary between years.
         """
         root = np.sqrt(self.weights)
@@ -70,16 +71,18 @@ class Target:
         noise = max(variance - prior @ (2 * cross - products @ prior), _LEAST_NOISE)
         cases = np.trace(products) * variance / max(len(self.scores) * yearly.var(axis=1, ddof=1).sum(), 1e-300)
         cases = float(np.clip(cases, self.years[self.counted].mean(), self.known.sum()))
+        chances = [chance for chance, _ in spreads]
+        chances.append(max(1 - sum(chances), 1e-300))
         for _ in range(2):
             fits = [_posterior(products * cases / noise, cross * cases / noise, prior, spread) for _, spread in spreads]
-            shares = softmax([np.log(chance) + fit[1] for (chance, _), fit in zip(spreads, fits, strict=True)])
+            shares = softmax(np.log(chances) + np.array([*(evidence for _, evidence in fits), 0]))[:-1]
             coefficients = shares @ np.array([fit[0] for fit in fits])
             noise = max(variance - coefficients @ (2 * cross - products @ coefficients), _LEAST_NOISE)
         return np.asarray(coefficients)
 
 
 def _posterior(precision: Array, cross: Array, prior: Array, spread: Array) -> tuple[Array, float]:
-    """The most probable non-negative coefficients, and the log evidence for this prior up to a constant."""
+    """The most probable non-negative coefficients, and the log evidence for this prior over coefficients of zero."""
     firmness = np.linalg.inv(spread)
     root = np.linalg.cholesky(precision + firmness)
     fit = nnls(root.T, np.linalg.solve(root, cross + firmness @ prior), maxiter=100 * len(prior))[0]

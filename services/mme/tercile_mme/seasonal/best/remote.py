@@ -6,7 +6,7 @@ from scipy.special import expit, softmax
 from tercile_mme.seasonal.best.pooling import Target
 from tercile_shared.kernels import Array
 
-_USUAL_LOG_ODDS = -2.2
+_USUAL_LOG_ODDS = -2.0
 _LOG_ODDS_SD = 0.8
 _LOG_ODDS = np.linspace(-4.5, 2, 14)
 """Of the share of the observed variance that the fields explain. The ridge penalty is the odds against."""
