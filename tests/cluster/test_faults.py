@@ -22,7 +22,7 @@ from tercile_shared.events import WORKERS
 from tercile_shared.runtime.rabbit import RabbitBus
 from tests.support import small_run
 from tests.support.gateway import ok
-from tests.support.servers import private_postgres, private_rabbitmq, wait_for
+from tests.support.servers import DELIVERY_TIMEOUT_SECONDS, private_postgres, private_rabbitmq, wait_for
 from tests.support.services import KEY, environment, service, start_all, tercile
 
 pytestmark = pytest.mark.servers
@@ -227,6 +227,16 @@ def test_a_message_that_crashes_its_worker_is_dead_lettered_listed_and_replayed(
     (cluster.switches / "crash").unlink()
     assert tercile("dead-letters", "replay", letter_id, env=cluster.env).returncode == 0
     cluster.wait_for_state(poison, "successful")
+
+
+def test_a_job_outlasts_the_brokers_delivery_timeout_and_is_done_once(cluster):
+    with cluster.stalled("mme") as caught:
+        run_id = cluster.start()
+        caught()
+        time.sleep(DELIVERY_TIMEOUT_SECONDS + 1.5)
+        assert len(list(cluster.switches.glob("stalled *"))) == 1
+
+    cluster.wait_for_state(run_id, "successful")
 
 
 def test_a_run_streams_its_progress_and_is_dismissed_mid_job(cluster):

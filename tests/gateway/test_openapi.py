@@ -7,7 +7,8 @@ from tests.support.gateway import served
 from tests.support.services import KEY
 
 EXAMPLES = os.environ.get("TERCILE_TEST_EXAMPLES", "6")
-CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,response_schema_conformance"
+CONFORMING = ("status_code", "content_type", "response_headers", "response_schema")
+CHECKS = ",".join(["not_a_server_error", *(f"{part}_conformance" for part in CONFORMING)])
 
 
 def test_every_operation_is_described_and_the_main_bodies_have_examples(gateway):

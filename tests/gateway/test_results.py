@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from tercile_gateway.catalogue import run_events, runs
 from tercile_gateway.errors import NotFound
 from tercile_gateway.results.filters import Filters
 from tercile_gateway.results.selection import select
+from tercile_shared.events import FiguresRendered
+from tercile_shared.specs import parse_spec
 from tests.support import small_run
 from tests.support.gateway import ok, refused
 
@@ -199,3 +202,22 @@ def test_a_correction_is_a_new_version_and_does_not_displace_a_later_forecast(ga
     refused(gateway.admin.delete(f"/v1/runs/{september}"), 409)
     refused(gateway.admin.post("/v1/publications", json={"run_id": september}), 409)
     assert gateway.admin.get("/v1/forecasts/outlook:1").content == before
+
+
+def test_a_monitoring_products_last_valid_figure_stays_up(gateway, tmp_path):
+    def publish(*figures):
+        with gateway.platform.scope() as scope:
+            run = runs.enqueue(scope, parse_spec({"kind": "intraseasonal", "observations": "x"}), {})
+            (tmp_path / "figure").write_text(run.id)
+            stored = {"sha256": gateway.platform.store.put(tmp_path / "figure"), "size": 20, "media_type": "image/png"}
+            fields = {"run_id": run.id, "spec": {}, "inputs": {}, "issued": run.issued}
+            done = FiguresRendered(**fields, artifacts=[stored | {"name": name} for name in figures])
+            run_events.record_stage(done, scope.connection)
+        return gateway.publish(run.id, "mjo")["run_id"]
+
+    publish("figures/realtime.png")
+    valid = publish("figures/realtime.png")
+    publish()
+
+    assert gateway.admin.get("/v1/forecasts/mjo:latest/files/figures/realtime.png").text == valid
+    refused(gateway.admin.get("/v1/forecasts/mjo:3/files/figures/realtime.png"), 404)

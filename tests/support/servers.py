@@ -19,6 +19,7 @@ from tests.support import unavailable
 
 POSTGRES_URL = os.environ.get("TERCILE_TEST_POSTGRES_URL", "postgresql://postgres@127.0.0.1:5432/postgres")
 BROKER_URL = os.environ.get("TERCILE_TEST_BROKER_URL", "amqp://guest:guest@127.0.0.1:5672")
+DELIVERY_TIMEOUT_SECONDS = 3
 
 
 def free_port():
@@ -155,9 +156,12 @@ def private_postgres(logs):
 def private_rabbitmq(folder):
     program, port, names_port = _program("rabbitmq/bin/rabbitmq-server"), free_port(), free_port()
     (folder / "plugins").write_text("[].")
-    (folder / "rabbitmq.conf").write_text(
-        f"listeners.tcp.1 = 127.0.0.1:{port}\ndistribution.listener.interface = 127.0.0.1\n"
-    )
+    settings = {
+        "listeners.tcp.1": f"127.0.0.1:{port}",
+        "distribution.listener.interface": "127.0.0.1",
+        "consumer_timeout": DELIVERY_TIMEOUT_SECONDS * 1000,
+    }
+    (folder / "rabbitmq.conf").write_text("".join(f"{key} = {value}\n" for key, value in settings.items()))
     (folder / "rabbitmq-env.conf").touch()
     environment = os.environ | {
         "HOME": str(folder),
@@ -169,7 +173,7 @@ def private_rabbitmq(folder):
         "RABBITMQ_ENABLED_PLUGINS_FILE": str(folder / "plugins"),
         "RABBITMQ_MNESIA_BASE": str(folder / "queues"),
         "RABBITMQ_LOG_BASE": str(folder / "broker-logs"),
-        "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": "+sbwt none +sbwtdcpu none +sbwtdio none",
+        "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": "+sbwt none +sbwtdcpu none +sbwtdio none -rabbit channel_tick_interval 250",
     }
     # Started here, or Erlang would start one that outlives the test.
     command = [_program("erlang/bin/epmd"), "-port", names_port, "-address", "127.0.0.1"]

@@ -1,5 +1,7 @@
 """People's accounts."""
 
+import threading
+from contextlib import suppress
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -16,6 +18,8 @@ Password = Annotated[str, StringConstraints(min_length=10, max_length=500), Fiel
 Username = Annotated[Name, AfterValidator(str.casefold), Field(examples=["duty-forecaster"])]
 
 _hasher = PasswordHasher()
+# Each check takes 64 MiB, and anyone may ask for one.
+_checks = threading.Semaphore(4)
 
 
 class AccountRequest(Request):
@@ -73,10 +77,8 @@ def set_up(scope: Scope, username: str, password: str, role: Role | None) -> Row
 
 def password_matches(row: Row | None, password: str) -> bool:
     """Takes as long for an unknown account as for a known one."""
-    if row is None:
+    with _checks, suppress(VerificationError):
+        if row is not None:
+            return _hasher.verify(row.password_hash, password)
         _hasher.hash(password)
-        return False
-    try:
-        return _hasher.verify(row.password_hash, password)
-    except VerificationError:
-        return False
+    return False

@@ -32,6 +32,9 @@ class Flat:
         forecast = _with_time(
             forecast.squeeze([name for name in ("source", "start") if name in forecast.dims], drop=True)
         )
+        if "mode" in forecast.dims:
+            # The maps that come with an index are by pentad, not by day.
+            forecast = forecast.drop_dims(["lat", "lon"], errors="ignore")
         places = [name for name in ("lat", "lon", *_LOCATIONS) if name in forecast.dims]
         usable = [
             name
