@@ -127,3 +127,12 @@ def test_transformed_cca_fits_normal_scores_and_reads_them_back_as_amounts():
     expected = np.quantile(observed, stats.norm.cdf(z), axis=0, method="weibull").diagonal()
     ours = results(data, "cca", cca_modes=(3, 3, 2), cca_transform=True)["forecast.nc"]["value"].sel(source="cca")
     assert_allclose(ours[0], expected)
+
+
+def test_with_only_constant_members_the_value_is_climatology():
+    data = prepared(members=3)
+    for name in ("members", "model_mean", "model_variance"):
+        data[name][..., 0, 0] = 0
+    forecast = results(data, "count", "gaussian", "calibrated")["forecast.nc"].isel(lat=0, lon=0)
+    assert_allclose(forecast["anomaly"], 0, atol=1e-9)
+    assert_allclose(forecast["probability"].sel(source="calibrated"), 1 / 3)

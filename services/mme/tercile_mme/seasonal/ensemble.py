@@ -61,11 +61,18 @@ def _each_fold(observed: Array, folds: Folds) -> list[tuple[Array, int]]:
     return [(known & training[:, None], int(year)) for training, year in zip(folds.training, folds.target, strict=True)]
 
 
+def _or_usual(values: Array, ensemble: Ensemble, folds: Folds, usual: Array) -> Array:
+    """Climatology where the models have forecasts but have all dropped out as constant."""
+    return np.where(np.isnan(values) & np.isfinite(ensemble.mean[:, folds.target]).any(axis=0), usual, values)
+
+
 def gaussian(ensemble: Ensemble, observed: Array, folds: Folds, climate: Climate) -> Prediction:
     """A normal distribution with the mean and sd of the pooled members, about the observed climatology."""
     pools = [ensemble.pool(trains, slice(year, year + 1)) for trains, year in _each_fold(observed, folds)]
     anomaly, sd = np.concatenate(pools, axis=1)
-    return Prediction(climate.mean + anomaly, climate.mean + anomaly, sd, "normal")
+    return Prediction(
+        _or_usual(climate.mean + anomaly, ensemble, folds, climate.mean), climate.mean + anomaly, sd, "normal"
+    )
 
 
 def count(ensemble: Ensemble, observed: Array, folds: Folds, climate: Climate) -> Prediction:
@@ -80,7 +87,7 @@ def count(ensemble: Ensemble, observed: Array, folds: Folds, climate: Climate) -
             mean[fold] = np.nansum(members, axis=0) / size
             sd[fold] = np.sqrt(np.nansum((members - mean[fold]) ** 2, axis=0) / (size - 1))
             fractions[fold] = np.stack([below, size - below - above, above]) / size
-    return Prediction(mean, mean, sd, "members", fractions)
+    return Prediction(_or_usual(mean, ensemble, folds, climate.mean), mean, sd, "members", fractions)
 
 
 def calibrated(ensemble: Ensemble, observed: Array, folds: Folds, climate: Climate) -> Prediction:
@@ -96,10 +103,12 @@ def calibrated(ensemble: Ensemble, observed: Array, folds: Folds, climate: Clima
             standardised = np.where(trains, (observed - climate.mean[fold]) / climate.sd[fold], np.nan)
             scale = np.sqrt(np.nansum(trains * (pool.sd**2 + pool.anomaly**2), axis=0) / trains.sum(axis=0))
             # Members that all agree, as when every one is dry, would otherwise claim certainty.
+            scale = np.where(scale > 0, scale, np.nan)
             signal, spread = pool.anomaly / scale, np.fmax(pool.sd / scale, 0.05)
         factors = np.empty((2, len(scale)))
         _least_crps(signal.T.copy(), spread.T.copy(), standardised.T.copy(), factors)
         mean[fold], sd[fold] = factors[0] * signal[year], np.maximum(factors[1] * spread[year], LEAST_SD)
+    sd, mean = np.where(np.isnan(mean), 1, sd), _or_usual(mean, ensemble, folds, np.zeros(()))
     return Prediction(climate.mean + climate.sd * mean, mean, sd)
 
 

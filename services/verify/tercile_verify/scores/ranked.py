@@ -78,6 +78,8 @@ def _categories(
         return forecast, per_case(_category, [observed, *limits], [[]] * (len(limits) + 1))
     if category_dim in observed.dims:
         return forecast, per_case(_position, [aligned(forecast, observed)[1]], [[category_dim]])
+    if observed.dtype.kind in "OSU":
+        raise InputError("Give each observed category as its number: 0 for below, 1 for normal and 2 for above.")
     return forecast, observed
 
 
