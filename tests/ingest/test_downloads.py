@@ -183,12 +183,12 @@ def chirps_image(value):
 def test_chirps_months_are_paced_and_added_as_they_appear(server, fetch, tmp_path):
     catalogue = tmp_path / "providers.toml"
     catalogue.write_text(
-        server.catalogue().replace('"month_images"\npause_seconds = 0', '"month_images"\npause_seconds = 3'), "utf-8"
+        server.catalogue().replace('"month_images"\npause_seconds = 0', '"month_images"\npause_seconds = 30'), "utf-8"
     )
     request = {"provider": "chirps", "dates": (date(2013, 6, 1), TODAY), "box": (90, 14, 91, 15)}
     server.files |= {CHIRPS.format(f"2013.0{month}"): chirps_image(100 * month) for month in (6, 7)}
     assert read(fetch(**request)[0]).sizes["time"] == 2
-    assert ("2013-08" in said(fetch.notices)["not_published"], min(fetch.waits) > 2) == (True, True)
+    assert ("2013-08" in said(fetch.notices)["not_published"], min(fetch.waits) > 10) == (True, True)
     server.files[CHIRPS.format("2013.08")] = chirps_image(0)
     with pytest.raises(ServerError, match="zeros"):
         fetch(**request)
@@ -254,7 +254,7 @@ def test_grib_fields_come_by_byte_range_and_rainfall_by_day(server, fetch, provi
             ]
             server.files[path.replace(".grib2", ".index")] = "\n".join(map(json.dumps, lines)).encode()
         server.files[path] = other + rain
-    daily = read(fetch(provider=f"{provider}-rainfall", leads=[1, 2])[0])
+    daily = read(fetch(provider=f"{provider}-rainfall", leads=[0, 1])[0])
     np.testing.assert_allclose(daily.values[0, :, 0, 0], [4, 6], rtol=1e-5)
     assert (daily.lead.attrs["units"], daily.attrs["units"]) == ("days", "mm")
     assert read(fetch(provider=f"{provider}-temperature", leads=[2])[0]).max() == pytest.approx(18.85, abs=1e-4)

@@ -212,6 +212,10 @@ def test_a_table_of_observed_and_model_columns(tmp_path):
     data = prepared(tmp_path, past, {"M": [past, now]}, targets=["JJAS"])
     assert data.model.values.tolist() == ["M column 3", "M column 4"]
     assert (first_cell(data.observed), data.model_mean.sel(year=2013).values.ravel().tolist()) == (1000, [8, 9])
+    data = prepared(tmp_path, past, {"M": [past, now]}, targets=["JJAS"], options={past: {"columns": "year,A,obs,B"}})
+    assert (first_cell(data.observed), data.model_mean.sel(year=2013).values.ravel().tolist()) == (500, [7, 9])
+    data = prepared(tmp_path, past, {"M": [past, now]}, targets=["JJAS"], options={past: {"variable": "column 4"}})
+    assert (first_cell(data.observed), data.model_mean.sel(year=2013).values.ravel().tolist()) == (400, [7, 8])
     named = write_table(tmp_path / "named.csv", [["Year", "CFS", "Observed", "GEM"], *rows])
     data = prepared(tmp_path, named, {"M": named}, targets=["JJAS"])
     assert (data.model.values.tolist(), first_cell(data.observed)) == (["M CFS", "M GEM"], 500)
@@ -246,3 +250,12 @@ def test_what_is_said_of_many_files_is_said_once(tmp_path):
     job = prepare(tmp_path, observations(), {name: iri_model(lambda **_: 1e-4, units="mm/s") for name in "ABCDEF"})
     converted = [notice.message for notice in job.notices if notice.code == "units_converted"]
     assert converted == ["A0.nc, B0.nc, C0.nc, D0.nc and 2 more: converted from mm/s to mm/day."]
+
+
+def test_a_models_table_loses_only_its_copy_of_the_observations(tmp_path):
+    seen = write_table(tmp_path / "seen.csv", [[year, year - 1000] for year in range(2000, 2012)])
+    models = write_table(tmp_path / "models.csv", [[year, year - 1500, year - 1000] for year in range(2000, 2013)])
+    data = prepared(tmp_path, seen, {"M": models}, targets=["JJAS"])
+    assert (data.model.values.tolist(), first_cell(data.model_mean)) == (["M"], 500)
+    with pytest.raises(InputError, match="nothing but the observations"):
+        prepare(tmp_path, seen, {"M": seen}, targets=["JJAS"])

@@ -31,12 +31,11 @@ def _start(download: Download, start: date, path: Path) -> None:
     leads = sorted(set(download.request.leads or _USUAL_LEADS))
     if download.entry.label not in download.entry.accumulated:
         fields = [_field(download, start, lead) for lead in leads]
-    elif leads[0] == 0:
-        raise InputError(f"{download.entry.name} is a total over the day that ends at each lead, so it has no lead 0.")
     else:
-        totals = {lead: _field(download, start, lead) for lead in sorted({*leads, *(n - 1 for n in leads)} - {0})}
+        # A day's rain is dated by the day on which it begins, as observations are.
+        totals = {day: _field(download, start, day) for day in sorted({*leads, *(n + 1 for n in leads)} - {0})}
         # Packing can make a later total a trace smaller than an earlier one.
-        fields = [totals[n].copy(data=(totals[n] - totals.get(n - 1, 0)).clip(0).values) for n in leads]
+        fields = [totals[n + 1].copy(data=(totals[n + 1] - totals.get(n, 0)).clip(0).values) for n in leads]
     array = xr.concat(fields, xr.DataArray(leads, dims="lead", attrs={"units": "days"}))
     array.attrs.pop("step_type", None)
     download.save(array.expand_dims(start=[np.datetime64(start, "s")]), path)

@@ -1,6 +1,6 @@
 """What a seasonal run reads. Nothing is opened until it is needed, so a run that was prepared before opens no file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,7 @@ from tercile_ingest.seasonal.regional import NO_OVERLAP, RegionPlaces
 from tercile_ingest.seasonal.sources import Source, as_models, as_source, observed_column, open_files
 from tercile_ingest.tables.positions import Located, read_positions
 from tercile_shared.errors import InputError
-from tercile_shared.job import Job
+from tercile_shared.job import InputFile, Job
 from tercile_shared.notices import Notices
 from tercile_shared.specs.seasonal_inputs import SeasonalInputs
 
@@ -50,8 +50,7 @@ class Inputs:
 
     @cached_property
     def models(self) -> list[Source]:
-        space = self.observed.stacks[0].space
-        return as_models(self._model_arrays, self.spec.members, None if isinstance(space, Grid) else space)
+        return as_models(self._model_arrays, self.spec.members, self.observed)
 
     @cached_property
     def predictors(self) -> list[Source]:
@@ -59,7 +58,7 @@ class Inputs:
             name: open_files(self.job.files(*references), self.notices, "temperature")
             for name, references in self.spec.predictors.items()
         }
-        return as_models(arrays, self.spec.members, None)
+        return as_models(arrays, self.spec.members)
 
     @cached_property
     def sst(self) -> Source | None:
@@ -136,7 +135,18 @@ class Inputs:
 
     @cached_property
     def _model_arrays(self) -> dict[str, list[xr.DataArray]]:
-        return {name: open_files(self.job.files(*refs), self.notices) for name, refs in self.spec.models.items()}
+        """A table that also holds the observations keeps their headings, but not their choice of a column."""
+        observed = {file.sha256: file.options for file in self.job.files(self.spec.observations)}
+
+        def headed(file: InputFile) -> InputFile:
+            if (given := observed.get(file.sha256)) is None:
+                return file
+            variable = None if file.options.variable == given.variable else file.options.variable
+            changes = {"columns": file.options.columns or given.columns, "variable": variable}
+            return replace(file, options=file.options.model_copy(update=changes))
+
+        files = {name: list(map(headed, self.job.files(*refs))) for name, refs in self.spec.models.items()}
+        return {name: open_files(each, self.notices) for name, each in files.items()}
 
     @property
     def _model_quantity(self) -> str | None:

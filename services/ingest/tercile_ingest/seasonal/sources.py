@@ -1,9 +1,11 @@
 """A run's files, opened and sorted into observations and named models."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
 from tercile_ingest.dates import first_days, months_of
@@ -61,8 +63,8 @@ def observed_column(array: xr.DataArray, name: str, notices: Notices, *, shared:
             "Name them with --columns year,obs,A,B...",
         )
         array = array.isel(station=[0])
-    elif shared and columns:
-        raise InputError(f"{name} is given as observations and as a model. Head its observed column 'obs'.")
+    elif shared and len(columns) > 1:
+        raise InputError(f"{name} is given as observations and as a model. Name its observed column with --variable.")
     if "start" in array.dims and not marked:
         raise InputError(f"{name} holds forecasts, with starts and leads, but is given as observations.")
     array = _by_valid_time(array) if "start" in array.dims else array
@@ -70,16 +72,13 @@ def observed_column(array: xr.DataArray, name: str, notices: Notices, *, shared:
 
 
 def as_models(
-    arrays: Mapping[str, list[xr.DataArray]], members: Mapping[str, list[str]], places: list[str] | None
+    arrays: Mapping[str, list[xr.DataArray]], members: Mapping[str, list[str]], observed: Source | None = None
 ) -> list[Source]:
-    """One source for each model, range of members and column of an index table.
-
-    `places` are the observations' own columns. If there is just one, a table's other columns are models.
-    """
+    """One source for each model, range of members and column of an index table."""
     models = [
         as_source(label, parts)
         for name, files in arrays.items()
-        for column, picked in _columns(name, files, places).items()
+        for column, picked in _columns(name, files, observed).items()
         for label, parts in _ranges(column, picked, members.get(name, [])).items()
     ]
     names = [model.name for model in models]
@@ -88,23 +87,45 @@ def as_models(
     return models
 
 
-def _columns(name: str, arrays: list[xr.DataArray], places: list[str] | None) -> dict[str, list[xr.DataArray]]:
-    if places is None or len(places) > 1 or not all(map(_is_table, arrays)):
+def _columns(name: str, arrays: list[xr.DataArray], observed: Source | None) -> dict[str, list[xr.DataArray]]:
+    """Where one place is observed, each column of a model's table is a model, but for a copy of the observations."""
+    if observed is None or observed.first.sizes.get("station") != 1 or not all(map(_is_table, arrays)):
         return {name: arrays}
-    columns = list(dict.fromkeys(str(column) for array in arrays for column in array["station"].values))
-    if places[0] in columns and not (_OBSERVED.match(plain(places[0])) or arrays[0].attrs.get("headerless")):
-        return {name: arrays}
-    if max(array.sizes["station"] for array in arrays) == 1:
-        return {name: [array.assign_coords(station=places) for array in arrays]}
-    if arrays[0].attrs.get("headerless") and len({array.sizes["station"] for array in arrays}) > 1:
+    arrays = [_headed_like(array, arrays) for array in arrays]
+    headerless = all(array.attrs.get("headerless") for array in arrays)
+    if headerless and len({array.sizes["station"] for array in arrays}) > 1:
         raise InputError(f"The tables of {name} have no headings and different numbers of columns. Add headings.")
-    columns = [column for column in columns if column != places[0] and not _OBSERVED.match(plain(column))]
-    return {
-        (name if len(columns) == 1 else f"{name} {column}"): [
-            array.sel(station=[column]).assign_coords(station=places) for array in arrays if column in array["station"]
-        ]
-        for column in columns
+    place = observed.first["station"].values.tolist()
+    parts: dict[str, list[xr.DataArray]] = defaultdict(list)
+    for array in arrays:
+        for column in array["station"].values.tolist():
+            parts[column].append(array.sel(station=[column]).assign_coords(station=place))
+    models = {
+        column: each
+        for column, each in parts.items()
+        if not (_OBSERVED.match(plain(column)) or any(_repeats(part, observed.first) for part in each))
     }
+    if not models:
+        raise InputError(f"The table of {name} holds nothing but the observations. Add a column of forecasts.")
+    if place[0] in models and not headerless:
+        return {name: models[place[0]]}
+    return {name if len(models) == 1 else f"{name} {column}": each for column, each in models.items()}
+
+
+def _repeats(column: xr.DataArray, observed: xr.DataArray) -> bool:
+    if column.dims != observed.dims:
+        return False
+    one, other = xr.align(column.dropna("time"), observed.dropna("time"))
+    return one.size > 2 and bool(np.allclose(one, other))
+
+
+def _headed_like(table: xr.DataArray, siblings: list[xr.DataArray]) -> xr.DataArray:
+    """A forecast's row often comes without the headings that its hindcasts' table has."""
+    headed = (other for other in siblings if not other.attrs.get("headerless"))
+    same_width = next((other for other in headed if other.sizes["station"] == table.sizes["station"]), None)
+    if same_width is None or not table.attrs.get("headerless"):
+        return table
+    return table.assign_coords(station=same_width["station"].values)
 
 
 def _ranges(name: str, arrays: list[xr.DataArray], ranges: list[str]) -> dict[str, list[xr.DataArray]]:

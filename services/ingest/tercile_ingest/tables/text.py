@@ -57,13 +57,18 @@ def decode(content: bytes, file: InputFile, notices: Notices) -> str:
             raise InputError(f"{file.name} is not text in the encoding {declared!r}. Set --encoding.") from error
     mostly = content.decode(errors="replace")
     if mostly.count("\ufffd") < 0.25 * len(re.findall(r"[^\x00-\x7f]", mostly)):
-        notices.add("encoding_guessed", f"{file.name} is UTF-8 but for a few bytes, which are left out.")
-        return unicodedata.normalize("NFC", mostly.replace("\ufffd", ""))
+        notices.add("encoding_guessed", f"{file.name} is UTF-8 but for a few bytes, which are read as cp1252.")
+        escaped = content.decode(errors="surrogateescape")
+        return unicodedata.normalize("NFC", re.sub("[\udc80-\udcff]", _as_western, escaped))
     encoding = _guess(content)
     notices.add(
         "encoding_guessed", f"{file.name} is not UTF-8, and is read as {encoding}. If names look wrong, set --encoding."
     )
     return unicodedata.normalize("NFC", content.decode(encoding, errors="replace"))
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="ignore")
 
 
 def _guess(content: bytes) -> str:
