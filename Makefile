@@ -25,6 +25,7 @@ faults: $(VENV)/.installed-dev
 	CI=true TERCILE_TEST_FAULTS=long $(BIN)/pytest tests/cluster/test_faults.py --capture no --timeout 3600
 
 bench: $(VENV)/.installed-dev
+	$(INSTALL) --editable '.[all,dev,bench]'
 	$(BIN)/python -m benchmarks $(ONLY)
 
 # Needs uv. Versions that are locked already stay; `make lock LOCK_FLAGS=--upgrade` moves them.

@@ -18,11 +18,16 @@ from tercile_shared.notices import Notice
 from tercile_shared.read_options import ReadOptions
 from tercile_shared.records import Input
 from tercile_shared.runtime.service import Resources
-from tercile_shared.settings import Settings
+from tercile_shared.settings import Settings, load_settings
 from tercile_shared.specs import RunSpec
 from tercile_shared.store import FolderStore, file_hash
 
 OnProgress = Callable[[float, str], None]
+
+
+def local_settings(data_dir: Path) -> Settings:
+    """A cluster's addresses may be set in this shell, but a local run must never take that cluster's work."""
+    return load_settings(data_dir).model_copy(update=dict.fromkeys(("database_url", "broker_url", "store_url")))
 
 
 class _PassingStore(FolderStore):
@@ -45,8 +50,7 @@ class LocalPlatform:
     """With `keep`, the data folder is the one that `tercile serve` opens; otherwise it is thrown away afterwards."""
 
     def __init__(self, settings: Settings, *, keep: bool, on_progress: OnProgress | None = None) -> None:
-        # A cluster's addresses may be set in this shell, but a local run must never take that cluster's work.
-        self.settings = settings.model_copy(update=dict.fromkeys(("database_url", "broker_url", "store_url")))
+        self.settings = settings
         self._on_progress = on_progress
         databases = open_databases(self.settings, durable=keep)
         for database in databases.values():

@@ -15,7 +15,6 @@ from tercile._files import File, as_file, single_file
 from tercile._result import Result, check_output_folder
 from tercile_shared.errors import InputError
 from tercile_shared.read_options import ReadOptions
-from tercile_shared.settings import load_settings
 from tercile_shared.specs import SPECS, RunSpec
 from tercile_shared.specs.base import explain
 
@@ -129,10 +128,10 @@ def with_uploads(
 
 @contextmanager
 def local_platform(data: PathLike | None, progress: OnProgress | None) -> Iterator[Platform]:
-    from tercile._local import LocalPlatform
+    from tercile._local import LocalPlatform, local_settings
 
     with tempfile.TemporaryDirectory(prefix="tercile-", ignore_cleanup_errors=True) as scratch:
-        settings = load_settings(Path(scratch if data is None else data).expanduser())
+        settings = local_settings(Path(scratch if data is None else data).expanduser())
         with closing(LocalPlatform(settings, keep=data is not None, on_progress=progress)) as platform:
             yield platform
 

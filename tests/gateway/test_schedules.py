@@ -47,6 +47,7 @@ def office(gateway, tmp_path):
     return Office(gateway, tmp_path)
 
 
+@pytest.mark.parametrize("gateway", ["sqlite", pytest.param("postgres", marks=pytest.mark.servers)], indirect=True)
 def test_a_period_runs_once_when_its_data_is_complete_and_is_published(office):
     office.schedule(publish_as="outlook")
     office.receive("a", 9)

@@ -173,7 +173,7 @@ def private_rabbitmq(folder):
         "RABBITMQ_ENABLED_PLUGINS_FILE": str(folder / "plugins"),
         "RABBITMQ_MNESIA_BASE": str(folder / "queues"),
         "RABBITMQ_LOG_BASE": str(folder / "broker-logs"),
-        "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": "+sbwt none +sbwtdcpu none +sbwtdio none -rabbit channel_tick_interval 250",
+        "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": "+sbwt none +sbwtdcpu none -rabbit channel_tick_interval 250",
     }
     # Started here, or Erlang would start one that outlives the test.
     command = [_program("erlang/bin/epmd"), "-port", names_port, "-address", "127.0.0.1"]

@@ -11,7 +11,6 @@ import typer
 from tercile._cli.operations import Port
 from tercile._cli.output import progress_display, show_aside, show_notices
 from tercile._runs import local_platform, run
-from tercile_shared.settings import load_settings
 from tercile_shared.specs import RunSpec
 
 _KINDS = ("perturbation", "superensemble", "intraseasonal", "seasonal")
@@ -44,12 +43,12 @@ def _generate(kind: str, out: Path) -> RunSpec:
 
 def _serve(out: Path, port: int) -> None:
     from tercile import _serving
-    from tercile._local import LocalPlatform
+    from tercile._local import LocalPlatform, local_settings
     from tercile_gateway import tables
     from tercile_gateway.access import accounts
     from tercile_gateway.catalogue import publications
 
-    settings, password = load_settings(out / "data"), secrets.token_urlsafe(9)
+    settings, password = local_settings(out / "data"), secrets.token_urlsafe(9)
     with progress_display() as progress, closing(LocalPlatform(settings, keep=True, on_progress=progress)) as platform:
         with platform.scope() as scope:
             accounts.set_up(scope, _USERNAME, password, "admin")
@@ -60,4 +59,4 @@ def _serve(out: Path, port: int) -> None:
             with platform.scope() as scope:
                 publications.publish(scope, publications.PublicationRequest(run_id=run_id))
     print(f"Log in as {_USERNAME} with the password {password}", flush=True)
-    _serving.serve(None, platform.settings, "127.0.0.1", port, open_browser=True)
+    _serving.serve(None, settings, "127.0.0.1", port, open_browser=True)
