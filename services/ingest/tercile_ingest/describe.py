@@ -14,6 +14,7 @@ from tercile_ingest.dates import months_of
 from tercile_ingest.intraseasonal.describe import describe_index
 from tercile_ingest.quality import condensed, listed
 from tercile_ingest.regions import region_names
+from tercile_ingest.superensemble.describe import describe_table
 from tercile_ingest.tables.positions import read_positions
 from tercile_ingest.verification import issued
 from tercile_shared.errors import InputError
@@ -24,7 +25,7 @@ from tercile_shared.records import DatasetSummary
 Describer = Callable[[InputFile, Notices], DatasetSummary | None]
 
 # Formats that one kind of run reads by itself. Each sees every unpacked file, and answers None if not its own.
-OTHER_FORMATS: list[Describer] = [issued.describe, describe_index]
+OTHER_FORMATS: list[Describer] = [issued.describe, describe_index, describe_table]
 
 _NAMES_SHOWN = 12
 _LAST_SEARCHED = 36

@@ -5,10 +5,12 @@ from typing import Annotated, Any, TypeAlias, get_args
 from pydantic import Field, TypeAdapter
 
 from tercile_shared.specs.intraseasonal import IntraseasonalSpec
+from tercile_shared.specs.perturbation import PerturbationSpec
 from tercile_shared.specs.seasonal import SeasonalSpec
+from tercile_shared.specs.superensemble import SuperensembleSpec
 from tercile_shared.specs.verification import VerificationSpec
 
-RunSpec: TypeAlias = SeasonalSpec | IntraseasonalSpec | VerificationSpec
+RunSpec: TypeAlias = SeasonalSpec | IntraseasonalSpec | SuperensembleSpec | PerturbationSpec | VerificationSpec
 AnySpec = Annotated[RunSpec, Field(discriminator="kind")]
 
 SPECS: dict[str, type[RunSpec]] = {spec.model_fields["kind"].default: spec for spec in get_args(RunSpec)}

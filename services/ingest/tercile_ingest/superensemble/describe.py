@@ -1,0 +1,76 @@
+"""What an uploaded table of several models' forecasts holds."""
+
+import numpy as np
+
+from tercile_ingest import readers
+from tercile_ingest.quality import listed
+from tercile_ingest.superensemble.columns import Columns
+from tercile_ingest.superensemble.headings import is_observed, series_of
+from tercile_ingest.superensemble.table import arrays_of, find_table
+from tercile_shared.errors import InputError
+from tercile_shared.job import InputFile
+from tercile_shared.notices import Notices
+from tercile_shared.records import DatasetSummary
+
+_NAMES_SHOWN = 12
+# A run gives these itself, unless its options settle them.
+_FOR_THE_RUN = ("lead_assumed",)
+
+
+def is_table(file: InputFile) -> bool:
+    return readers.file_format(file).name in ("workbook", "text table")
+
+
+def describe_table(file: InputFile, notices: Notices) -> DatasetSummary | None:
+    """None for any other kind of file."""
+    found = Notices()
+    try:
+        table = find_table(file, found) if is_table(file) else None
+    except InputError:
+        return None
+    if table is None or not _holds_forecasts(table):
+        return None
+    try:
+        arrays = arrays_of(table, file, found)
+    except InputError:
+        if _is_seasonal_table(file):
+            return None
+        raise
+    notices.extend(notice for notice in found if notice.code not in _FOR_THE_RUN)
+    models = list(dict.fromkeys(model for model, _ in arrays if model))
+    variables = list(dict.fromkeys(variable for _, variable in arrays))
+    first = next(array for (model, _), array in arrays.items() if model)
+    days = first["start"].values.astype("M8[D]").tolist()
+    located = "lat" in first.coords
+    return DatasetSummary(
+        format="forecast table",
+        content="table",
+        variable=variables[0] if len(variables) == 1 else None,
+        units=first.attrs["units"] if len(variables) == 1 else None,
+        sizes={"model": len(models)} | {str(dim): size for dim, size in first.sizes.items()},
+        first=days[0],
+        last=days[-1],
+        leads=[] if any(notice.code in _FOR_THE_RUN for notice in found) else first["lead"].values.tolist(),
+        box=[float(f(first[name].values)) for f in (np.nanmin, np.nanmax) for name in ("lon", "lat")]
+        if located
+        else None,
+        names=first["station"].values[:_NAMES_SHOWN].tolist(),
+        details={"Models": listed(models, 40), "Variables": listed(variables, 40), "Leads are in": "hours"},
+    )
+
+
+def _is_seasonal_table(file: InputFile) -> bool:
+    try:
+        return all("span" in read().attrs for read in readers.variables(file, Notices()).values())
+    except InputError:
+        return False
+
+
+def _holds_forecasts(table: Columns) -> bool:
+    """A plain table of stations has a date and values too, but no start, lead, or observed column beside others."""
+    headings = {column: table.headings[column] for column in table.with_role(None)}
+    if table.with_role("lead") or (table.with_role("start") and table.with_role("valid")):
+        return bool(headings)
+    if not any(map(is_observed, headings.values())):
+        return False
+    return any(one.model and table.holds_numbers(one.column) for one in series_of(headings, observations=False))

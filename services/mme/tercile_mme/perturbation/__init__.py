@@ -1,0 +1,1 @@
+"""The singular-vector ensemble."""

@@ -1,0 +1,180 @@
+"""The figures of one start."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from tercile_render.figures import add_legend, panel_figure, shorten
+from tercile_render.maps import Map, colour_bar
+from tercile_render.style import ALERT, INK, Scale, diverging_scale, sequential_scale, source_styles
+from tercile_shared.specs.perturbation import PerturbationSpec
+
+SOURCES = {"ensemble_mean": "Ensemble mean", "control": "Control", "persistence": "Persistence"}
+ERRORS = {"rmse": "Height (m)", "u_rmse": "Eastward wind (m/s)", "v_rmse": "Northward wind (m/s)"}
+_ARROWS_ACROSS = 22
+_VIEW_MARGINS, _VECTOR_MARGINS = (30, 17), (12, 9)
+
+
+@dataclass(frozen=True)
+class Case:
+    spec: PerturbationSpec
+    diagnostics: xr.Dataset
+    vectors: xr.Dataset
+    skill: xr.Dataset | None
+
+    @property
+    def name(self) -> str:
+        return str(self.diagnostics.attrs["case"])
+
+    @property
+    def subtitle(self) -> str:
+        named = "" if self.name == "analysis" else f"{self.name}, "
+        return f"{named}{self.diagnostics.attrs['period_label']}; {self.spec.members} members. Red is the box."
+
+    @cached_property
+    def view(self) -> xr.Dataset:
+        """The box's surroundings on up to four days, the last among them."""
+        days = np.unique(np.linspace(1, self.spec.days, min(4, self.spec.days)).round().astype(int))
+        return self.around(self.diagnostics, _VIEW_MARGINS).sel(lead=days)
+
+    def around(self, data: xr.Dataset, margins: tuple[float, float]) -> xr.Dataset:
+        _, south, _, north = self.spec.box
+        west, width = self._west_and_width
+        across, up = (max(margin, self.spec.resolution) for margin in margins)
+        first = west - min(across, (360 - width) / 2)
+        data = data.assign_coords(lon=first + (data["lon"] - first) % 360).sortby("lon")
+        return data.sel(lat=slice(south - up, north + up), lon=slice(first, west + width + across))
+
+    def outline(self, axes: Axes) -> None:
+        (west, width), (_, south, _, north) = self._west_and_width, self.spec.box
+        west = axes.get_xlim()[0] + (west - axes.get_xlim()[0]) % 360
+        axes.add_artist(Rectangle((west, south), width, north - south, fill=False, ec=ALERT, lw=1, zorder=4))
+
+    @property
+    def _west_and_width(self) -> tuple[float, float]:
+        west, _, east, _ = self.spec.box
+        return west, (east if east >= west else east + 360) - west
+
+
+def mean_and_spread(case: Case) -> Figure:
+    view = case.view
+    scale = sequential_scale(view["wind_spread"], "YlOrBr", "Spread of the wind (m/s)")
+    figure, panels = _by_day(case, view["wind_spread"], scale, "Ensemble mean wind and spread at 850 hPa")
+    for axes, (_, day) in zip(panels, view.groupby("lead"), strict=True):
+        _arrows(axes, day["u_mean"][0], day["v_mean"][0], 10, "10 m/s")
+    return figure
+
+
+def circular_variance(case: Case) -> Figure:
+    scale = Scale([0, 0.0001, 0.001, 0.01, 0.03, 0.1, 0.3, 1], "PuRd", "Circular variance (0: all agree)", "neither")
+    figure, panels = _by_day(case, case.view["circular_variance"], scale, "Mean wind direction and its uncertainty")
+    for axes, direction in zip(panels, np.radians(case.view["mean_direction"]), strict=True):
+        _arrows(axes, -np.sin(direction), -np.cos(direction), 1.3)  # type: ignore[arg-type]
+    return figure
+
+
+def probabilities(case: Case) -> Figure:
+    view, ranges = case.view, (case.spec.wind_range, case.spec.height_range)
+    known = view["u_probability"].notnull().any(["lat", "lon"])
+    day = view.isel(lead=int(known.values.argmax()))
+    places = Map(view)
+    title = f"Members within a range of the {case.spec.reference}, day {int(day['lead'])}"
+    figure, panels = places.figure(title, case.subtitle, 3, columns=3)
+    scale = Scale([0, 20, 40, 60, 70, 80, 90, 99, 100.0], "YlGnBu_r", "Members (%)", "neither")
+    headings = {"u": ("u", ranges[0], "m/s"), "v": ("v", ranges[0], "m/s"), "height": ("Height", ranges[1], "m")}
+    for axes, (name, (words, (low, high), units)) in zip(panels, headings.items(), strict=True):
+        places.shade(axes, day[f"{name}_probability"].clip(max=99.99), scale)
+        axes.set_title(f"{words}: {low:g} to {high:g} {units}".replace("-", "−"))
+        case.outline(axes)
+    colour_bar(panels, scale)
+    return figure
+
+
+def relative_skill(case: Case) -> Figure | None:
+    skill = case.view["u_relative_skill"].dropna("lead", how="all")
+    if not skill.size:
+        return None
+    scale = diverging_scale(
+        skill, "PuOr", "Relative skill (%): positive where the mean beats the control", at_least=0.1
+    )
+    return _by_day(case, skill, scale, "Ensemble mean against the control: eastward wind")[0]
+
+
+def singular_vectors(case: Case) -> Figure:
+    vectors = case.around(case.vectors, _VECTOR_MARGINS).isel(vector=slice(3))
+    count, hours = vectors.sizes["vector"], case.spec.optimisation_hours
+    places = Map(vectors)
+    title = f"The leading singular vectors, at the start and after {hours} hours"
+    figure, panels = places.figure(title, case.subtitle, 2 * count, columns=count, longest=2.9)
+    scale = Scale([0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1, 1.5], "YlGnBu", "Wind speed (m/s), from a peak of 1", "max")
+    for index, axes in enumerate(panels):
+        vector, prefix = vectors.isel(vector=index % count), "evolved_" if index >= count else ""
+        u, v = vector[f"{prefix}u"], vector[f"{prefix}v"]
+        speed = (u**2 + v**2) ** 0.5
+        places.shade(axes, speed.where(speed > 0.02), scale)
+        _arrows(axes, u.where(speed > 0.05), v, 0.6)
+        axes.set_title(f"{hours} h later: × {float(vector['singular_value']):.2f}" if prefix else f"Vector {index + 1}")
+        case.outline(axes)
+    colour_bar(panels, scale)
+    return figure
+
+
+def errors(case: Case) -> Figure | None:
+    if case.skill is None:
+        return None
+    subtitle = (
+        f"Over the whole domain, {case.diagnostics.attrs['period_label']}. The control often lies under the mean."
+    )
+    figure, panels = panel_figure("Root-mean-square error against later analyses", subtitle, 3, size=(2.3, 2.0))
+    styles = source_styles(SOURCES, "ensemble_mean")
+    for axes, (name, heading) in zip(panels, ERRORS.items(), strict=True):
+        for source, style in styles.items():
+            axes.plot(case.skill["lead"], case.skill[name].sel(source=source), marker="o", **style)
+        axes.set(title=heading, xlabel="Day", xticks=case.skill["lead"].values, ylim=(0, 1.1 * case.skill[name].max()))
+        axes.grid(axis="y")
+    add_legend(figure, {SOURCES[source]: style for source, style in styles.items()})
+    return figure
+
+
+def comparison(cases: list[Case]) -> Figure:
+    figure, panels = panel_figure("The starts compared", count=3, size=(2.4, 2.0))
+    styles = source_styles(case.name for case in cases)
+    for case in cases:
+        days, style = case.diagnostics["lead"], styles[case.name] | {"marker": "o"}
+        states = case.diagnostics["monsoon_state"]
+        panels[0].plot(case.vectors["vector"], case.vectors["singular_value"], **style)
+        panels[1].plot(days, case.diagnostics["box_wind_spread"], **style)
+        panels[2].plot(days, states.sel(state=["active", "both"]).sum("state"), **style)
+    panels[0].set(title="Growth of the wind norm", xlabel="Vector", ylim=(0, None))
+    panels[0].locator_params(axis="x", integer=True, min_n_ticks=1)
+    panels[1].set(title="Wind spread in the box (m/s)", xlabel="Day", xticks=days.values, ylim=(0, None))
+    panels[2].set(title="Active members (%)", xlabel="Day", xticks=days.values, ylim=(-4, 104))
+    add_legend(figure, {shorten(name): style for name, style in styles.items()})
+    return figure
+
+
+def _by_day(case: Case, values: xr.DataArray, scale: Scale, title: str) -> tuple[Figure, list[Axes]]:
+    places = Map(values)
+    figure, panels = places.figure(title, case.subtitle, len(values), columns=2)
+    for axes, day in zip(panels, values, strict=True):
+        places.shade(axes, day, scale)
+        axes.set_title(f"Day {int(day['lead'])}")
+        case.outline(axes)
+    colour_bar(panels, scale)
+    return figure, panels
+
+
+def _arrows(axes: Axes, u: xr.DataArray, v: xr.DataArray, usual: float, key: str = "") -> None:
+    """An arrow of the `usual` speed reaches about to the next."""
+    step = max(1, round(u.sizes["lon"] / _ARROWS_ACROSS))
+    u, v = (part[step // 2 :: step, step // 2 :: step] for part in (u, v))
+    lon = axes.get_xlim()[0] + (u["lon"].values - axes.get_xlim()[0]) % 360
+    style = {"scale": usual * _ARROWS_ACROSS, "width": 0.004, "pivot": "middle", "color": INK, "zorder": 3}
+    arrows = axes.quiver(lon, u["lat"].values, u.values, v.values, **style)
+    if key:
+        axes.quiverkey(arrows, 0.95, 1.04, usual, key, labelpos="W", fontproperties={"size": 7.5})

@@ -1,0 +1,128 @@
+"""Scores by lead, threshold and day."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from tercile_render.figures import add_legend, panel_figure, shorten
+from tercile_render.style import MUTED
+from tercile_render.superensemble.results import Results, a_few
+
+_SAME_CASES = "All sources are scored on the same cases, none of which they were trained on."
+
+
+def skill_by_lead(results: Results, skill: xr.Dataset) -> Figure:
+    headings = {"rmse": results.with_units("RMSE"), "anomaly_correlation": "Anomaly correlation"}
+    if len(results.verified_leads) == 1:
+        return _one_lead(results, skill.sel(lead=results.verified_leads[0]), headings)
+    figure, panels = panel_figure(f"Skill by lead: {results.name}", _SAME_CASES, 2, size=(3.7, 2.7))
+    for axes, (name, heading) in zip(panels, headings.items(), strict=True):
+        _lines(axes, results, skill["lead"].values, skill[name], marker="o")
+        axes.set(
+            title=heading, xlabel=f"Lead ({skill['lead'].attrs['units']})", xticks=a_few(results.verified_leads, 11)
+        )
+    add_legend(figure, results.styles)
+    return figure
+
+
+def _one_lead(results: Results, skill: xr.Dataset, headings: dict[str, str]) -> Figure:
+    names, title = (
+        skill["source"].values.tolist(),
+        f"Skill of {results.name}, {results.lead_text(int(skill['lead'])).lower()}",
+    )
+    figure, panels = panel_figure(
+        title, _SAME_CASES, 2, size=(3, 0.22 * len(names) + 0.3), left=0.3, margin=1.6, below=0.3
+    )
+    colours = [results.styles[name]["color"] if name in results.methods else "#b8c0c8" for name in names]
+    for axes, (name, heading) in zip(panels, headings.items(), strict=True):
+        axes.bar_label(axes.barh(range(len(names)), skill[name], color=colours), fmt="%.3f", padding=3, size=7.5)
+        axes.set(title=heading, yticks=[], ylim=(len(names) - 0.4, -0.6), xmargin=0.18)
+    panels[0].set_yticks(range(len(names)), [shorten(name, 24) for name in names])
+    return figure
+
+
+def rain_scores(results: Results, skill: xr.Dataset) -> Figure | None:
+    if "ets" not in skill or skill["frequency_bias"].isnull().all():
+        return None
+    leads, skill = a_few(results.verified_leads, 3), skill.dropna("threshold", how="all", subset=["frequency_bias"])
+    figure, panels = panel_figure(
+        f"Skill by threshold: {results.name}", _SAME_CASES, 2 * len(leads), columns=2, size=(3.7, 2.0)
+    )
+    steps, labels = np.arange(skill.sizes["threshold"]), [f"{t:g}" for t in skill["threshold"].values]
+    for lead, threat, bias in zip(leads, panels[::2], panels[1::2], strict=True):
+        for axes, name, heading in (
+            (threat, "ets", "equitable threat score"),
+            (bias, "frequency_bias", "frequency bias"),
+        ):
+            _lines(axes, results, steps, skill[name].sel(lead=lead), marker="o")
+            axes.set(title=f"{results.lead_text(lead)}: {heading}", xlabel=results.with_units("Threshold"))
+            axes.set_xticks(steps, labels)
+        bias.axhline(1, color=MUTED, linewidth=0.8)
+        bias.set_ylim(0, min(bias.get_ylim()[1], 4))
+    add_legend(figure, results.styles)
+    return figure
+
+
+def daily_skill(results: Results, skill: xr.Dataset) -> Figure:
+    lead = results.verified_leads[(len(results.verified_leads) - 1) // 2]
+    series = skill[["daily_rmse", "daily_anomaly_correlation"]].sel(lead=lead).dropna("start", how="all")
+    headings = {"daily_rmse": results.with_units("RMSE"), "daily_anomaly_correlation": "Anomaly correlation"}
+    headings = {name: heading for name, heading in headings.items() if series[name].notnull().any()}
+    title = f"Daily skill: {results.name}, {results.lead_text(lead).lower()}"
+    figure, panels = panel_figure(
+        title, "By the day of the start.", len(headings), columns=1, size=(7.8, 2.0), below=0.45
+    )
+    starts = series["start"].values
+    for axes, (name, heading) in zip(panels, headings.items(), strict=True):
+        _lines(axes, results, starts, series[name], marker="." if starts.size < 60 else "")
+        locator = AutoDateLocator(minticks=2, maxticks=9)  # type: ignore[no-untyped-call]
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        axes.set(title=heading, xlim=(starts[0] - np.timedelta64(1, "D"), starts[-1] + np.timedelta64(1, "D")))
+    add_legend(figure, results.styles)
+    return figure
+
+
+def forecast_by_lead(results: Results) -> Figure:
+    """For places that are too few, or too vaguely placed, for a map."""
+    values = results.forecast["value"]
+    values = values.stack(place=["lat", "lon"]) if "lat" in values.dims else values.rename(station="place")
+    values = values.dropna("place", how="all") if values.notnull().any() else values
+    shown = values.isel(place=slice(6))
+    subtitle = results.period
+    subtitle += f". The first {shown.sizes['place']} of {values.sizes['place']} places." * (shown.size < values.size)
+    size = (6.5, 2.8) if shown.sizes["place"] == 1 else (2.4, 1.8)
+    figure, panels = panel_figure(
+        results.with_units(f"Forecast of {results.name}"), subtitle, shown.sizes["place"], size=size
+    )
+    for axes, place in zip(panels, shown.transpose("place", ...), strict=True):
+        _lines(axes, results, place["lead"].values, place, marker="o")
+        axes.set(title=shorten(str(place["place"].item())), xlabel=f"Lead ({place['lead'].attrs['units']})")
+        axes.set_xticks(a_few(place["lead"].values.tolist(), 9))
+    add_legend(figure, results.styles)
+    return figure
+
+
+def mean_weights(results: Results) -> Figure | None:
+    weights = results.weights["weight"].sel(source=[m for m in ("best", "superensemble") if m in results.methods])
+    if weights.isnull().all():
+        return None
+    weights = weights.mean([dim for dim in weights.dims if dim not in ("source", "model")])
+    names, title = weights["model"].values.tolist(), f"Weights for {results.name}"
+    size = (3, 0.22 * len(names) + 0.3)
+    figure, panels = panel_figure(
+        title, "Means over leads and places.", len(weights), size=size, left=0.3, margin=1.6, below=0.3
+    )
+    for axes, method in zip(panels, weights, strict=True):
+        axes.barh(range(len(names)), method, color=results.styles[method["source"].item()]["color"])
+        axes.axvline(0, color=MUTED, linewidth=0.8)
+        axes.set(title=method["source"].item(), yticks=[], ylim=(len(names) - 0.4, -0.6))
+    panels[0].set_yticks(range(len(names)), [shorten(name, 24) for name in names])
+    return figure
+
+
+def _lines(axes: Axes, results: Results, x: np.ndarray, values: xr.DataArray, *, marker: str) -> None:
+    for name, style in reversed(results.styles.items()):
+        axes.plot(x, values.sel(source=name), marker=marker, markersize=4 if name in results.methods else 2, **style)
+    axes.grid(axis="y")
