@@ -1,5 +1,6 @@
 """One period's observations and models, on common years and places."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from tercile_ingest.quality import listed
 from tercile_ingest.readers.field import check_size
 from tercile_ingest.regrid import Grid
 from tercile_ingest.seasonal.ensembles import Ensemble, check_forecast, in_units_of, summarised
-from tercile_ingest.seasonal.gather import Yearly, gather, padded
+from tercile_ingest.seasonal.gather import Yearly, gather, rainfall_factor
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.places import NamedPlaces, Places
 from tercile_ingest.seasonal.plan import holdings
@@ -24,6 +25,8 @@ from tercile_shared.months import ABBREVIATIONS
 from tercile_shared.notices import Notices
 
 LEAST_YEARS = 10
+# Past this many values, a model's members are kept in single precision so that a global run fits in memory.
+_MOST_DOUBLES = 2_000_000
 _LONG_NAMES = {
     "observed": "Observed value",
     "model_mean": "Ensemble mean",
@@ -36,7 +39,7 @@ _LONG_NAMES = {
 def prepare(inputs: Inputs, period: Period, year: int | None, notices: Notices, *, keep_members: bool) -> xr.Dataset:
     """`year` is the year to forecast, or None for the latest that any model has."""
     places = inputs.places
-    observed = _observed(inputs, period, notices)
+    observed, sites = _observed(inputs, period, notices)
     models = _models(inputs, period, notices, keep_members=keep_members)
     year = year or max(int(model.years[-1]) for model in models if model.years.size)
     models = _with_forecast(models, period, year, notices)
@@ -46,13 +49,17 @@ def prepare(inputs: Inputs, period: Period, year: int | None, notices: Notices, 
         others["--training-years"] = np.arange(max(chosen[0], 0), min(chosen[1], 9999) + 1)
     years = _common_years(inputs.observed.name, observed.years, others, period, year)
     _check_overlap(observed.at(years)[:, 0], models, years, year, places, notices)
-    models = [in_units_of(observed, model, period, years, notices) for model in models]
+    ensembles = [model.members for model in models if model.members]
+    models = [in_units_of(observed, replace(model, members=None), period, years, notices) for model in models]
     for model in models:
         check_forecast(model, observed, year, notices)
 
     units = {"units": observed.units}
     variables = {"observed": (("year", *places.dims), places.unflatten(observed.at(years)[:, 0]), units)}
     variables |= _model_variables(models, years, inputs, observed.units)
+    if ensembles and "model_variance" in variables:
+        members = places.unflatten(_stacked_members(ensembles, models, period, years))
+        variables["members"] = (("model", "member", "year", *places.dims), members, units)
     coords = places.coords | {
         "year": ("year", years, {"long_name": "Year of the target's first month"}),
         "model": [model.name for model in models],
@@ -65,23 +72,27 @@ def prepare(inputs: Inputs, period: Period, year: int | None, notices: Notices, 
     for name, long_name in _LONG_NAMES.items():
         if name in dataset:
             dataset[name].attrs = dataset[name].attrs | {"long_name": long_name}
-    return dataset.merge(predictors.dataset(years), combine_attrs="override")
+    return xr.merge(
+        [dataset, predictors.dataset(years), sites], combine_attrs="override", compat="no_conflicts", join="outer"
+    )
 
 
-def _observed(inputs: Inputs, period: Period, notices: Notices) -> Yearly:
-    source, own = inputs.observed, inputs.observed_places
+def _observed(inputs: Inputs, period: Period, notices: Notices) -> tuple[Yearly, xr.Dataset]:
+    """Also the sites behind regional means, if they have gaps: then each fold must average them for itself."""
+    source, own, gappy = inputs.observed, inputs.observed_places, xr.Dataset()
     _require_period(source, period)
     years = max(stack.years(period).size for stack in source.stacks)
     check_size([years, len(inputs.models) + 1, *own.sizes.values()], f"A run on {source.name}")
     observed = gather(source, period, {"own": own}, notices)["own"]
     if own is not inputs.places and observed.years.size:
         assert isinstance(inputs.places, RegionPlaces)
-        values = inputs.places.average(observed.values[:, 0], own, inputs.quantity, notices)
+        sites = inputs.places.sites(observed.values[:, 0], own, inputs.quantity, notices)
+        values, gappy = sites.means(), sites.dataset(observed.years) if sites.has_gaps else gappy
         held = np.isfinite(values).any(1)
         observed = Yearly(observed.years[held], values[held, None], observed.units)
     if not observed.years.size:
         raise InputError(f"{source.name} has no complete {period.season.name} at any of the places to forecast for.")
-    return observed
+    return observed, gappy
 
 
 def _require_period(source: Source, period: Period) -> None:
@@ -102,7 +113,10 @@ def _models(inputs: Inputs, period: Period, notices: Notices, *, keep_members: b
     for source in inputs.models:
         _require_cover(source, inputs.places)
         found = gather(source, period, targets, notices, means=("field",))
-        models.append(summarised(source, found["local"], found.get("field"), keep_members=keep_members))
+        model = summarised(source, found["local"], found.get("field"), keep_members=keep_members)
+        if model.members and model.members.values.size > _MOST_DOUBLES:
+            model = replace(model, members=replace(model.members, values=model.members.values.astype(np.float32)))
+        models.append(model)
     if not any(model.years.size for model in models):
         raise InputError(f"No model has any values for {period.season.name} at the places of the observations.")
     return models
@@ -202,13 +216,21 @@ def _model_variables(models: list[Ensemble], years: Array, inputs: Inputs, units
     if max(model.counts.max() for model in models) > 1:
         dims, spread, _ = stacked([model.spread for model in models], places, units)
         variables["model_variance"] = (dims, spread**2, {"units": f"({units})^2"})
-        if ensembles := [model.members.at(years) for model in models if model.members]:
-            most = max(values.shape[1] for values in ensembles)
-            members = places.unflatten(np.array([padded(values, most).swapaxes(0, 1) for values in ensembles]))
-            variables["members"] = (("model", "member", *dims[1:]), members, {"units": units})
     if inputs.field:
         variables["field"] = stacked([model.field for model in models if model.field], inputs.field, "1")
     return variables
+
+
+def _stacked_members(ensembles: list[Yearly], models: list[Ensemble], period: Period, years: Array) -> Array:
+    """By (model, member, year, place), in the units of each model's mean. Filled in place, as it may be very large."""
+    shape = (len(models), max(each.values.shape[1] for each in ensembles), years.size, ensembles[0].values.shape[2])
+    largest = max(ensembles, key=lambda each: each.values.size)
+    members = np.full(shape, np.nan, largest.values.dtype)
+    for own, ensemble, model in zip(members, ensembles, models, strict=True):
+        own[: ensemble.values.shape[1]] = ensemble.at(years).swapaxes(0, 1)
+        if (factor := rainfall_factor(ensemble.units, model.mean.units, period, years)) is not None:
+            own *= factor[:, None]
+    return members
 
 
 def _attributes(inputs: Inputs, period: Period, year: int, units: str) -> dict[str, Any]:

@@ -11,14 +11,15 @@ from tercile_ingest.quality import listed
 from tercile_ingest.regions import Region
 from tercile_ingest.regrid import Grid, Matrix, Weights
 from tercile_ingest.seasonal.places import Box, GridPlaces, NamedPlaces, Places
+from tercile_shared.climate import MIN_YEARS
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
+from tercile_shared.sites import Sites
 
 NO_OVERLAP = "The regions and the observations do not overlap. Check both files' area and coordinates."
 _KM2_IN_SQUARE_DEGREE = 111.195**2
 # Boundaries are often too coarse for a station on the coast or on a small island.
 _NEAR_DEGREES = 0.15
-_LEAST_YEARS = 10
 
 
 class RegionPlaces(NamedPlaces):
@@ -43,28 +44,21 @@ class RegionPlaces(NamedPlaces):
         west, south, east, north = shapely.total_bounds(self.polygons)
         return west, south, east, north
 
-    def average(self, values: Array, source: Places, quantity: str, notices: Notices) -> Array:
-        """From observations by (year, place) to (year, region).
-
-        A region's value is its places' mean climatology plus the mean anomaly of those that reported, so one that
-        drops out does not shift it. Places with few years have no sound climatology, and are left out.
-        """
-        counts = np.isfinite(values).sum(0)
-        climatology = np.where(counts >= min(_LEAST_YEARS, counts.max()), np.nansum(values, 0), np.nan)
-        climatology /= np.maximum(counts, 1)
+    def sites(self, values: Array, source: Places, quantity: str, notices: Notices) -> Sites:
+        """The observations by (year, place) that lie in the regions, ready to be averaged."""
         if isinstance(source, NamedPlaces):
             weights = Weights.of(self._from_stations(source, notices))
-            if short := [
-                name for name, n, mean in zip(source.names, counts, climatology, strict=True) if n and np.isnan(mean)
-            ]:
-                notices.add("short_record", f"{listed(short)}: under {_LEAST_YEARS} years, so not in regional means.")
         else:
             assert isinstance(source, GridPlaces)
             weights = self.weights(source.grid)
         if not weights.cells.size:
             raise InputError(NO_OVERLAP)
-        means = weights(climatology) + weights(values - climatology)
-        return np.maximum(means, 0) if quantity == "rainfall" else means
+        sites = Sites(values[:, weights.cells], weights.matrix, quantity == "rainfall")
+        short = weights.cells[np.isfinite(sites.values).any(0) & ~sites.counted()]
+        if short.size and isinstance(source, NamedPlaces):
+            names = listed([source.names[station] for station in short])
+            notices.add("short_record", f"{names}: under {MIN_YEARS} years, so not in regional means.")
+        return sites
 
     def _from_grid(self, source: Grid) -> Matrix:
         overlap = self.grouping @ regrid.to_polygons(source, self.polygons)

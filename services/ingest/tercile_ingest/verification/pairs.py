@@ -83,7 +83,7 @@ def observed_at_places(inputs: Inputs, period: Period, notices: Notices) -> Year
     own = inputs.observed_places
     observed = gather(inputs.observed, period, {"own": own}, notices)["own"]
     if isinstance(inputs.places, RegionPlaces) and observed.years.size:
-        values = inputs.places.average(observed.values[:, 0], own, inputs.quantity, notices)
+        values = inputs.places.sites(observed.values[:, 0], own, inputs.quantity, notices).means()
         return Yearly(observed.years, values[:, None], observed.units)
     return observed
 

@@ -70,15 +70,15 @@ def read_files(files: list[InputFile], notices: Notices) -> list[list[xr.DataArr
 
 
 def as_systems(files: dict[str, list[list[xr.DataArray]]], inputs: Inputs, notices: Notices) -> dict[str, System]:
-    space = inputs.observed.stacks[0].space
-    columns = None if isinstance(space, Grid) else space
     systems: dict[str, System] = {}
     for name, (amounts, *terciles) in files.items():
         for arrays in (amounts, terciles[0]):
             _note_overlap(name, arrays, notices)
-        for source in as_models({name: amounts}, {}, columns) if amounts else []:
+        for source in as_models({name: amounts}, {}, inputs.observed) if amounts else []:
             systems.setdefault(source.name, System()).amounts = source
-        for source in (source for arrays in terciles if arrays for source in as_models({name: arrays}, {}, columns)):
+        for source in (
+            source for arrays in terciles if arrays for source in as_models({name: arrays}, {}, inputs.observed)
+        ):
             systems.setdefault(source.name, System()).terciles.append(source)
     return systems
 

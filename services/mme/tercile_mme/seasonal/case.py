@@ -54,12 +54,8 @@ class Case:
 
     @cached_property
     def folds(self) -> Folds:
-        """The forecast trains on every other year; in a retroactive run, on every earlier one."""
-        scheme = self.spec.cross_validation
         observed = np.asarray(np.isfinite(self.all_observed).any(axis=1))
-        hindcasts = Folds.of(self.years, scheme, self.spec.cv_window).select(observed)
-        forecast = Folds.of(self.years, scheme if scheme == "retroactive" else "leave_one_out")
-        folds = hindcasts.followed_by(forecast.select(np.array([self.forecast_position])))
+        folds = self.folds_among(self.years, np.flatnonzero(observed))
         folds = Folds(folds.training & observed, folds.target)
         if (count := folds.training[-1].sum()) < MIN_YEARS:
             raise InputError(
@@ -67,6 +63,27 @@ class Case:
                 "needed. Forecast a later year, or use leave_one_out cross-validation."
             )
         return folds
+
+    def folds_among(self, years: Array, hindcasts: Array) -> Folds:
+        """The forecast trains on every other year; in a retroactive run, on every earlier one."""
+        scheme = self.spec.cross_validation
+        forecast = Folds.of(years, scheme if scheme == "retroactive" else "leave_one_out")
+        past = Folds.of(years, scheme, self.spec.cv_window).select(hindcasts)
+        return past.followed_by(forecast.select(years == self.prepared.attrs["forecast_year"]))
+
+    def groups(self) -> "list[tuple[slice, Case]]":
+        """The folds that share their observations, each with a case that holds just those folds."""
+        return [(slice(0, len(self.folds.target)), self)]
+
+    @property
+    def outcomes(self) -> Array:
+        """What each hindcast is judged by, at every place."""
+        return np.asarray(self.all_observed[self.folds.target[:-1]])
+
+    @property
+    def training_observed(self) -> Array:
+        """What the forecast was trained on."""
+        return np.asarray(self.observed[self.folds.training[-1]])
 
     def _flat(self, name: str, *leading: str) -> Array:
         values = self.places.flatten(self.prepared[name], *leading)

@@ -57,11 +57,11 @@ class Results:
     def hindcast(self) -> xr.Dataset:
         case, label = self.case, self.case.places.label
         climate, targets = case.climate.at(slice(None), slice(-1)), case.folds.target[:-1]
-        category = climate.category(case.all_observed[targets][:, case.active]).astype(np.float32)
+        category = climate.category(case.outcomes[:, case.active]).astype(np.float32)
         variables = {
             "value": label(self.past_value, ["source", "year"], "cross-validated hindcast", self.units),
             "probability": label(self.past_probability, ["source", "year", "category"], "tercile probability", "1"),
-            "observed": label(case.all_observed[targets], ["year"], "observed value", self.units),
+            "observed": label(case.outcomes, ["year"], "observed value", self.units),
             "observed_category": self.spread_out(category, ["year"], "0 below, 1 normal, 2 above", "1"),
             "climatology": self.spread_out(climate.mean, ["year"], "mean of the training years"),
             "lower_tercile": self.spread_out(climate.lower, ["year"], "lower tercile of the training years"),
@@ -105,9 +105,7 @@ class Results:
             "upper_tercile": self.spread_out(climate.upper, [], "upper tercile of the training years"),
             "dry": dry.copy(data=np.nan_to_num(dry.data).astype(np.int8)),
             "training_years": years.copy(data=np.nan_to_num(years.data).astype(np.int16)),
-            "training_observed": self.spread_out(
-                case.observed[case.folds.training[-1]], ["training_year"], "observed value"
-            ),
+            "training_observed": self.spread_out(case.training_observed, ["training_year"], "observed value"),
         }
 
     def _members(self) -> Array:

@@ -8,6 +8,7 @@ from tercile_mme.seasonal import extras
 from tercile_mme.seasonal.case import Case
 from tercile_mme.seasonal.checks import check, comparable_models
 from tercile_mme.seasonal.methods import Runner
+from tercile_mme.seasonal.regional import RegionalCase
 from tercile_mme.seasonal.results import Results
 from tercile_shared.job import Job
 from tercile_shared.kernels import progress_within, using_scheduler
@@ -32,12 +33,15 @@ def generate(
     progress: Callable[[float, str], None] = lambda fraction, message: None,
 ) -> dict[str, xr.Dataset]:
     """One period's results, by the names that they are saved under."""
-    case = Case(prepared, spec)
+    case = (RegionalCase if "site_observed" in prepared else Case)(prepared, spec)
     comparable = comparable_models(case)
     check(case, comparable, notices)
-    runner, results = Runner(case, progress), Results(case)
-    for piece in runner.pieces():
-        results.add(piece)
+    results, groups = Results(case), case.groups()
+    for number, (folds, group) in enumerate(groups):
+        runner = Runner(group, progress_within(progress, number, len(groups)))
+        for piece in runner.pieces():
+            own = range(folds.start, folds.stop)[piece.folds]
+            results.add(piece._replace(folds=slice(own.start, own.stop)))
     datasets = {
         "hindcast.nc": results.hindcast().assign(extras.index_hindcasts(case)),
         "forecast.nc": results.forecast()
