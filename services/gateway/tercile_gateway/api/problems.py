@@ -44,6 +44,8 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
     status: {"description": meaning, "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}}
     for status, meaning in _MEANINGS.items()
 }
+# The HTTP server itself answers a request that it cannot parse, such as one whose address is over 64 KiB.
+RESPONSES[400]["content"]["text/plain"] = {}
 
 
 class Problem(BaseModel):

@@ -44,7 +44,7 @@ class EdrQuery(Request):
 
 class PlaceQuery(EdrQuery):
     coords: str = Field(
-        max_length=100_000,
+        max_length=20_000,
         description="Well-known text, longitude first.",
         examples=["POINT(104.9 11.6)", "POLYGON((103 10,106 10,106 13,103 13,103 10))"],
     )

@@ -10,7 +10,7 @@ from tercile_gateway.scope import Request
 
 Format = Literal["json", "csv", "geojson", "netcdf"]
 Label = Annotated[str, StringConstraints(min_length=1, max_length=300)]
-Labels = Annotated[list[Label], Field(max_length=1000)]
+Labels = Annotated[list[Label], Field(max_length=100)]
 
 _NUMBER = r"-?[0-9]{1,3}(\.[0-9]{1,20})?"
 
@@ -38,7 +38,7 @@ class Filters(Request):
         None, pattern=f"^{_NUMBER}(,{_NUMBER}){{3}}$", description="West,south,east,north.", examples=["102,10,108,15"]
     )
     where: list[Annotated[Label, StringConstraints(pattern="^[a-z_]+:.+$")]] = Field(
-        [], max_length=1000, description="DIMENSION:LABEL, for any other dimension.", examples=[["category:above"]]
+        [], max_length=100, description="DIMENSION:LABEL, for any other dimension.", examples=[["category:above"]]
     )
     field: Labels = Field([], description="The arrays wanted; by default all.", examples=[["probability"]])
     without: Labels = Field([], description="Leave out the arrays that have these dimensions.", examples=[["lat"]])
