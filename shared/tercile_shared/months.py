@@ -23,6 +23,16 @@ _SPELLINGS = (
     "november novembre noviembre novembro nopember novemba kasım ноябрь ноября نوفمبر",
     "december décembre diciembre dezembro desember disember dezember dicembre desemba aralık декабрь декабря ديسمبر",
 )
+# Khmer, Thai, Bengali and Hindi. Their marks are not letters, so these are only matched whole.
+_WHOLE_NAMES = (
+    "មករា កុម្ភៈ មីនា មេសា ឧសភា មិថុនា កក្កដា សីហា កញ្ញា តុលា វិច្ឆិកា ធ្នូ",
+    "มกราคม กุมภาพันธ์ มีนาคม เมษายน พฤษภาคม มิถุนายน กรกฎาคม สิงหาคม กันยายน ตุลาคม พฤศจิกายน ธันวาคม",
+    "ม.ค ก.พ มี.ค เม.ย พ.ค มิ.ย ก.ค ส.ค ก.ย ต.ค พ.ย ธ.ค",
+    "জানুয়ারি ফেব্রুয়ারি মার্চ এপ্রিল মে জুন জুলাই আগস্ট সেপ্টেম্বর অক্টোবর নভেম্বর ডিসেম্বর",
+    "जनवरी फरवरी मार्च अप्रैल मई जून जुलाई अगस्त सितंबर अक्टूबर नवंबर दिसंबर",
+)
+# Vietnamese, Chinese, Japanese and Korean number their months.
+_NUMBERED = re.compile(r"thang ?([0-9]{1,2})|([0-9]{1,2}) ?(?:月份?|\u110b\u116f\u11af)")
 
 
 class Season(NamedTuple):
@@ -62,6 +72,10 @@ def plain(text: str) -> str:
 def named_month(text: str) -> int | None:
     """The month that a name stands for, whole or cut to three letters or more."""
     word = plain(text).rstrip(".")
+    if numbered := _NUMBERED.fullmatch(word):
+        return month if 1 <= (month := int(numbered[1] or numbered[2])) <= 12 else None
+    if whole := next((names for text in _WHOLE_NAMES if word in (names := plain(text).split())), None):
+        return whole.index(word) + 1
     found = {
         month
         for month, spellings in enumerate(_SPELLINGS, 1)

@@ -21,6 +21,10 @@ class ReadOptions(BaseModel):
     decimal: Literal["point", "comma"] | None = Field(None, description="A table's decimal mark.")
     date_order: Literal["dmy", "mdy"] | None = Field(None, description="How to read a date such as 01/02/2024.")
     missing: str | None = Field(None, description="Further codes for a missing value, joined by commas.")
+    zero: str | None = Field(
+        None,
+        description="A table's marks for no rain, such as -, joined by commas. The word blank means an empty cell.",
+    )
     max_missing_days: int | None = Field(
         None, ge=0, le=27, description="Days that a month of daily values may lack: by default 0 for rainfall, else 5."
     )

@@ -99,7 +99,9 @@ def write_workbook(path, sheets):
     else:
         with pd.ExcelWriter(path) as writer:
             for name, rows in sheets.items():
-                pd.DataFrame(rows).to_excel(writer, sheet_name=name, header=False, index=False)
+                width = max(map(len, rows), default=0)
+                padded = [[*row, *[None] * (width - len(row))] for row in rows]
+                pd.DataFrame(padded).to_excel(writer, sheet_name=name, header=False, index=False)
     return str(path)
 
 

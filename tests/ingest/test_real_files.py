@@ -59,7 +59,9 @@ def test_packed_rates_in_metres_a_second(real_data):
 
 def test_daily_tables_sum_to_the_totals_that_their_keepers_wrote(real_data):
     garoua = read(real_data / "stations/garoua_1999.xlsx")
-    totals = pd.read_excel(real_data / "stations/garoua_1999.xlsx", "2006 Sats", index_col=0).loc["Total"]
+    totals = pd.read_excel(real_data / "stations/garoua_1999.xlsx", "2006 Sats", index_col=0, engine="calamine").loc[
+        "Total"
+    ]
     # The sheet's own total counts 13.7 mm on 31 September.
     totals["September"] -= 13.7
     np.testing.assert_allclose(garoua.sel(time="2006").values[:, 0], totals.astype(float))

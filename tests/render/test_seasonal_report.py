@@ -144,3 +144,15 @@ def test_no_category_is_favoured_under_40_percent_or_in_a_tie():
 def test_rounding_neither_loses_a_percent_nor_hides_a_small_share():
     assert words.whole_percentages(np.array([0.164, 0.322, 0.514])) == ["16%", "33%", "51%"]
     assert [words.percent(share) for share in (0, 0.001, 0.999, 1)] == ["0%", "<1%", ">99%", "100%"]
+
+
+def test_a_guessed_start_and_totals_labelled_as_rates_are_not_stated_as_facts(tmp_path):
+    random = np.random.default_rng(1)
+    axes = {"time": pd.date_range("1991-07-01", periods=15, freq="12MS"), "lat": LAT[:2], "lon": LON[:2]}
+    for name in ("obs", "A"):
+        totals = xr.DataArray(random.normal(600, 50, (15, 2, 2)), axes, name="rain", attrs={"units": "mm/day"})
+        totals.to_netcdf(tmp_path / f"{name}.nc")
+    files = {"observations": str(tmp_path / "obs.nc"), "models": {"A": [str(tmp_path / "A.nc")]}}
+    job = run(SeasonalSpec(**files, targets=["JJA"], methods=["smm"], figures=False), tmp_path)
+    assert "Models started May 2005 (assumed)" in text_of(job)
+    assert Period(job, "", {}).with_units("Rainfall") == "Rainfall (units as observed)"

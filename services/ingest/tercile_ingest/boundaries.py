@@ -1,5 +1,6 @@
 """Polygons with their attributes, from GeoJSON, a zipped shapefile or a GeoPackage."""
 
+import codecs
 import io
 import json
 import re
@@ -122,20 +123,33 @@ def _shapefile(file: InputFile, members: list[InputFile], notices: Notices) -> t
     if len(shapes) != len(records):
         raise ValueError(f"it has {len(shapes)} shapes but {len(records)} rows of attributes")
     declared = head(beside["cpg"], 40).decode("latin-1").strip() if "cpg" in beside else ""
-    if declared and not file.options.encoding:
-        encoding = re.sub(r"^(ANSI )?(\d{3,4})$", r"cp\2", re.sub(r"^8859", "iso8859-", declared).replace("--", "-"))
-        file = replace(file, options=file.options.model_copy(update={"encoding": encoding}))
     system = head(beside["prj"], 20_000).decode("latin-1") if "prj" in beside else None
-    return list(zip(shapes, _decoded(records, file, notices), strict=True)), system
+    return list(zip(shapes, _decoded(records, _code_page(declared), file, notices), strict=True)), system
 
 
-def _decoded(records: list[dict[str, Any]], file: InputFile, notices: Notices) -> list[dict[str, Any]]:
+def _code_page(declared: str) -> str | None:
+    """The encoding that a .cpg file names, unless it says only such a thing as "System"."""
+    name = re.sub(r"^(ANSI |OEM )?(\d{3,4}|65001)$", r"cp\2", re.sub(r"^(ISO ?)?8859-?", "iso8859-", declared.upper()))
+    try:
+        b"a".decode(name, errors="ignore")
+    except (LookupError, ValueError):
+        return None
+    return codecs.lookup(name).name
+
+
+def _decoded(
+    records: list[dict[str, Any]], declared: str | None, file: InputFile, notices: Notices
+) -> list[dict[str, Any]]:
     """Attributes were read byte for byte, so that their encoding is settled once for the whole table."""
     texts = list(dict.fromkeys(t for record in records for t in (*record, *record.values()) if isinstance(t, str)))
     content = "\n".join(text.replace("\n", " ") for text in texts).encode("latin-1")
-    if re.fullmatch(r"utf-?8", file.options.encoding or "", re.IGNORECASE):
-        # A field's fixed width can cut its last character in two.
-        content = content.decode(errors="ignore").encode()
+    encoding = file.options.encoding or declared
+    if re.fullmatch(r"utf-?8", encoding or "", re.IGNORECASE):
+        # A field's fixed width can cut its last character in two. Any other fault means that the .cpg is wrong.
+        uncut = re.sub(r"[\udc80-\udcff]{1,3}$", "", content.decode(errors="surrogateescape"), flags=re.MULTILINE)
+        is_utf8 = not re.search(r"[\udc80-\udcff]", uncut) and not uncut.isascii()
+        content, encoding = (uncut.encode(), encoding) if is_utf8 else (content, file.options.encoding)
+    file = replace(file, options=file.options.model_copy(update={"encoding": encoding}))
     known = dict(zip(texts, decode(content, file, notices).split("\n"), strict=False))
     return [{known[key]: known.get(value, value) for key, value in record.items()} for record in records]
 

@@ -26,7 +26,7 @@ def first_days(months: Any) -> Array:
     return np.asarray(months, np.int64).astype("datetime64[M]").astype("datetime64[s]")
 
 
-def days_in(months: Any, span: int = 1) -> Array:
+def days_in(months: Any, span: Any = 1) -> Array:
     """The days in `span` months, from each of `months`."""
     return np.asarray((first_days(np.asarray(months) + span) - first_days(months)) // np.timedelta64(1, "D"))
 
@@ -38,6 +38,12 @@ def month_text(month: int) -> str:
 def counts_months(attrs: Mapping[str, Any]) -> bool:
     match = _SINCE.match(str(attrs.get("units", "")))
     return match is not None and match[1].lower() in ("month", "year")
+
+
+def are_bare_years(values: Array, attrs: Mapping[str, Any]) -> bool:
+    """Such as 1982, 1983, which do not say where in the year a value lies."""
+    numbers = values.dtype.kind in "fiu" and not _SINCE.match(str(attrs.get("units", "")))
+    return numbers and bool(values.size) and bool(((values >= 1700) & (values <= 2400) & (values % 1 == 0)).all())
 
 
 def decode_dates(values: Array, attrs: Mapping[str, Any]) -> Array:
@@ -86,8 +92,10 @@ def _from_offsets(values: Array, units: str, calendar: str) -> Array:
 
 
 def _from_digits(values: Array, units: str) -> Array:
-    """Years, or dates written as YYYYMM or YYYYMMDD."""
+    """Years, perhaps with a fraction, or dates written as YYYYMM or YYYYMMDD."""
     digits = np.floor(values).astype(np.int64)
+    if ((values >= 1700) & (values < 2401)).all() and (values % 1).any():
+        return first_days(np.floor((values - 1970) * 12 + 0.05))
     for scale in (1, 100, 10_000):
         if ((digits >= 1700 * scale) & (digits < 2401 * scale)).all():
             whole = digits * (10_000 // scale) + {1: 101, 100: 1, 10_000: 0}[scale]

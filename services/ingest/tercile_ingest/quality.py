@@ -86,11 +86,14 @@ def check_stations(array: xr.DataArray, name: str, notices: Notices) -> None:
             f"{name}: {listed(stuck)} repeat one value, not zero, {_IDENTICAL_MONTHS} times in a row or more.",
         )
     seen: dict[bytes, str] = {}
+    twins = []
     for station, series in zip(map(str, stations), values.T, strict=True):
         if np.unique(series[np.isfinite(series)]).size > 5:
             twin = seen.setdefault(series.tobytes(), station)
             if twin != station:
-                notices.add("duplicate_station", f"{name}: {station} has the same values as {twin} throughout.")
+                twins.append(f"{station} has the same values as {twin}")
+    if twins:
+        notices.add("duplicate_station", f"{name}: {listed(twins, 4)} throughout.")
     if array.attrs.get("span") == 1 and (copied := _copied_years(array)):
         notices.add("duplicate_year", f"{name}: a year repeats another's twelve values at {listed(copied)}.")
 

@@ -9,8 +9,8 @@ Quantity = Literal["rainfall", "temperature", "other"]
 UNKNOWN = "unknown"
 
 _RAIN = re.compile(
-    r"rainf|precip(?!itable)|pecip|prcp|pluie|pluvio|lluvia|chuva|hujan|niederschlag|осадки|^pre$"
-    r"|\b(rains?|pr|prec|prate|tp|tprate|mtpr|rf|rr|rfe|ppt|pcp|apcp|mvua)\b(?! days)"
+    r"rainf|precip(?!itable)|pecip|prcp|pluie|pluvio|lluvia|chuva|hujan|niederschlag|осадки|降水|雨量|^pre$"
+    r"|\b(rains?|pr|prec|prate|tp|tprate|mtpr|rf|rr|rfe|ppt|pcp|apcp|mvua|prectot\w*|pptn|luong mua)\b(?! days)"
 )
 _TEMPERATURE = re.compile(
     r"temperat|температур|^(t|tx|tn)$"
@@ -20,6 +20,7 @@ _NO_UNITS = {"", "unitless", "none", "unknown", "n/a", "na", "-", "?"}
 _MILLIMETRES = {"mm": 1.0, "kgm-2": 1.0, "kg/m2": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
 _WORDS = [
     (r"millimet(er|re)s?", "mm"), (r"centimet(er|re)s?", "cm"), (r"met(er|re)s?", "m"), (r"inch(es)?", "in"),
+    (r"de[ck]ade?|pentad|10[ -]?days?", "season"), (r"tenths? of( an?)?|1/10(?!0)", "0.1"),
     (r"sec(ond)?s?", "s"), (r"days?|jour|dia", "d"), (r"h(ou)?rs?", "h"), (r"months?|mois|mes|mo\b", "mon"),
     (r"\bper\b", "/"), (r"of water( equivalent)?|[\s*^]|\.(?!\d)", ""),
 ]  # fmt: skip
@@ -27,6 +28,11 @@ _PER = {"": ("mm", 1), "season": ("mm", 1), "mon": ("mm/month", 1), "d": ("mm/da
 _PER |= {"h": ("mm/day", 24), "s": ("mm/day", 86400)}
 _DEPTH = re.compile(r"(0?\.0?1)?(mm|kgm-2|kg/m2|cm|m|in)(?:/(season|mon|d|h|s)|(mon|d|h|s)-1)?")
 _DEGREES = re.compile(r"(?:deg(?:ree)?s?|°|o)?_?(k|c|f)(?:elvin|elsius|elcius|entigrade|ahrenheit)?(?:_scale)?")
+_SPELT = re.compile(
+    r"\b((?:(?:0\.0?1|1/10|tenths of(?: an?)?) ?)?"
+    r"(?:mm ?(?:/|per) ?(?:day|month)|mm|cm|(?:milli|centi)met(?:er|re)s|inch(?:es)?)|deg ?[cf]|celsius|kelvin|oc)\b"
+    r"|(° ?[cf])\b"
+)
 _TO_CELSIUS = {"k": (1.0, -273.15), "c": (1.0, 0.0), "f": (5 / 9, -160 / 9)}
 
 
@@ -71,7 +77,5 @@ def units_in(text: str) -> str:
     """The units that a heading or title mentions, such as "Rainfall (mm)" or "rain_mm", or ""."""
     words = plain(text).replace("_", " ")
     bracketed = [inner for inner in re.findall(r"[(\[]([^()\[\]]{1,30})[)\]]", words) if is_known(inner)]
-    spelt = re.findall(
-        r"\b(mm ?(?:/|per) ?(?:day|month)|mm|inch(?:es)?|deg ?[cf]|celsius|kelvin|oc)\b|(° ?[cf])\b", words
-    )
+    spelt = _SPELT.findall(re.sub(r"(?<=[a-z])_in$", " inches", plain(text)).replace("_", " "))
     return str(next(iter(bracketed + [first or second for first, second in spelt]), ""))

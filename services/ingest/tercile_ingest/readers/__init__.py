@@ -60,6 +60,9 @@ FORMATS = (
 )
 
 _BESIDE_DATA = re.compile(r"(readme|licen[cs]e)[^/]*$|\.(md|pdf|png|idx|docx?)$", re.IGNORECASE)
+# Variables that are named for a quantity but only accompany it.
+_ANCILLARY = r"error|uncertain|flag|quality|attributes|count|num|days|stdd?ev"
+_BESIDE_VALUES = {"rainfall": re.compile(rf"{_ANCILLARY}|max|24 ?h"), "temperature": re.compile(_ANCILLARY)}
 # Things that are mistaken for data, by the start of their text.
 _NOT_DATA = {
     r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<(!doctype|html|head|body|title|h1|error|script|meta)": (
@@ -136,6 +139,7 @@ def choose(found: dict[str, Choice], file: InputFile, notices: Notices, *, quant
     if len(names) == 1:
         return found[names[0]]()
     fitting = [name for name in names if quantity in ("rainfall", "temperature") and quantity_named(name) == quantity]
+    fitting = [name for name in fitting if not _BESIDE_VALUES[str(quantity)].search(plain(name))] or fitting
     if len(fitting) != 1:
         raise SeveralVariables(
             f"{file.name} holds several variables: {quality.listed(names, 30)}. Choose one with --variable."

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from tercile_ingest.dates import counts_months, decode_dates, first_days, months_of
+from tercile_ingest.dates import are_bare_years, counts_months, decode_dates, first_days, months_of
 from tercile_ingest.lazy import Array, Fetch
 from tercile_ingest.readers.field import Field, Variables
+from tercile_ingest.readers.lagged import lags_as_members
+from tercile_ingest.readers.packing import as_name, unpack, whole_number
 from tercile_ingest.readers.valid_times import forecasts_from_valid_times
 from tercile_ingest.units import quantity_named
 from tercile_shared.errors import InputError
@@ -34,6 +36,8 @@ _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()
 _HOURS = {"day": 24.0, "hou": 1.0, "min": 1 / 60, "sec": 1 / 3600, "nan": 1 / 3.6e12}
 # ERA5 from the old CDS has final and preliminary values side by side, each with gaps where the other has values.
 _VERSIONS = "expver"
+# The CDS's leads, where 1 is the first whole month of a run.
+_COUNTED_FROM_ONE = ("forecastmonth", "leadtime_month")
 _LONGEST_AXIS = 5_000_000
 
 
@@ -82,7 +86,7 @@ class _Interpreter:
             axes[role] = self._labels(role, sources[role], axes)
         axes = {role: axes[role] for role in sources}
         if "lead" in axes and self.lead_units == "months" and "start" in axes:
-            axes["start"] = self._monthly_starts(axes["start"])
+            axes["start"] = self._monthly_starts(axes["start"], sources)
         variable = self.variable
         raw = Field(
             self.name,
@@ -91,15 +95,20 @@ class _Interpreter:
             units=self._units(),
             long_name=variable.text("long_name"),
             dtype=np.float32 if variable.dtype == np.float32 else np.float64,
-            span=self.span or _whole_number(variable.attrs.get("span")),
+            span=self.span or whole_number(variable.attrs.get("span")),
             lead_units=self.lead_units,
             quantity=self._quantity(),
             positions=self._positions(sources),
             attrs={key: variable.attrs[key] for key in ("standard_name", "anomaly") if key in variable.attrs},
         )
-        if sources.get("time", "").lower() == "year" or self.variable.attrs.get("years_only"):
+        if self._holds_years(sources.get("time")) or self.variable.attrs.get("years_only"):
             raw.attrs["years_only"] = 1
+        if sources.get("lead", "").lower() in _COUNTED_FROM_ONE:
+            raw = lags_as_members(raw)
         return forecasts_from_valid_times(raw, self.file, self.notices, self._starts_along(sources.get("time")))
+
+    def _holds_years(self, name: str | None) -> bool:
+        return name is not None and name in self.stored and are_bare_years(self._values(name), self.stored[name].attrs)
 
     def _starts_along(self, time: str | None) -> Array | None:
         """PyCPT files forecasts by their target, with each one's start as a further coordinate."""
@@ -211,7 +220,7 @@ class _Interpreter:
         if 0 in variable.shape:
             return np.empty(variable.shape)
         values = np.atleast_1d(variable.fetch([np.arange(size) for size in variable.shape]))
-        return values if variable.dtype.kind not in "fiu" else _unpack(values, variable.attrs, np.float64)
+        return values if variable.dtype.kind not in "fiu" else unpack(values, variable.attrs, np.float64)
 
     def _labels(self, role: str, name: str, axes: dict[str, Array], size: int = 1) -> Array:
         size = dict(zip(self.variable.dims, self.variable.shape, strict=True)).get(name, size)
@@ -222,7 +231,10 @@ class _Interpreter:
         along = [key for key, variable in self.stored.items() if variable.dims == (name,) and self._role(key) == role]
         name = name if name in self.stored else next(iter(along), name)
         if name not in self.stored or self.stored[name].shape not in ((), (size,)):
-            raise InputError(f"{self.file.name}: the dimension {name!r} has no coordinate values of its own.")
+            raise InputError(
+                f"{self.file.name}: the dimension {name!r} has no coordinate values of its own. Give it some, "
+                "or if the grid is curvilinear, regrid it."
+            )
         decoders: dict[str, Callable[[], Array]] = {
             "start": lambda: decode_dates(self._values(name), self.stored[name].attrs),
             "time": lambda: self._times(name),
@@ -242,10 +254,16 @@ class _Interpreter:
         values = self._values(source) if source else np.arange(1.0, size + 1)
         if role == "member":
             numbered = values.dtype.kind == "f" and values.ndim == 1 and (np.abs(values) < 1e9).all()
+            if values.dtype.kind in "OUS" and size > 1:
+                self.notices.add(
+                    "named_members",
+                    f"{self.file.name}: the entries of {dim} are pooled as members of one model. If they are models, "
+                    "part them with --members NAME=1-1,2-2.",
+                )
             return values.astype(np.int64) if numbered else np.arange(1, size + 1)
         if role == "category" and values.dtype.kind == "f" and size == 3:
             return np.array(["below", "normal", "above"])[np.argsort(np.argsort(values))]
-        return np.array([_as_name(value) for value in values])
+        return np.array([as_name(value) for value in values])
 
     def _times(self, name: str) -> Array:
         """The first day of each period; also finds their span."""
@@ -258,7 +276,7 @@ class _Interpreter:
                 self.span = int(spans[0])
                 return first_days(months_of(edges[:, 0] + np.timedelta64(2, "D")))
         if counts_months(axis.attrs) and "month" in axis.text("units"):
-            self.span = _whole_number(axis.attrs.get("pointwidth"))
+            self.span = whole_number(axis.attrs.get("pointwidth"))
         if name.lower() == "year":
             return dates
         steps = np.diff(np.unique(dates)) / np.timedelta64(1, "D")
@@ -287,12 +305,13 @@ class _Interpreter:
             raise ValueError("some of its leads are missing")
         if units[:3] in _HOURS:
             return self._leads_from_hours(values * _HOURS[units[:3]], axis, starts)
-        self.span = _whole_number(axis.attrs.get("pointwidth")) or _whole_number(self.variable.attrs.get("span")) or 1
+        self.span = whole_number(axis.attrs.get("pointwidth")) or whole_number(self.variable.attrs.get("span")) or 1
         if self.file.options.first_lead is not None:
             return np.asarray(np.round(values - values.min()).astype(np.int64) + self.file.options.first_lead)
-        if name.lower() in ("forecastmonth", "leadtime_month"):
+        if name.lower() in _COUNTED_FROM_ONE:
             values = values - 1
         elif (axis.attrs.get("pointwidth") and self.span > 1) or (values % 1 == 0.5).all():
+            self._doubt_lone_lead(values, axis)
             values = values - (self.file.options.span or self.span) / 2
         elif values.min() == 1 and "quantity" not in self.variable.attrs and "target" not in self.stored:
             self.notices.add(
@@ -301,6 +320,20 @@ class _Interpreter:
                 f"--read '{self.file.name}:first_lead=0'.",
             )
         return np.asarray(np.floor(values + 1e-3), np.int64)
+
+    def _doubt_lone_lead(self, values: Array, axis: Stored) -> None:
+        """A season's lead is its middle, and looks like one month's once `pointwidth` is lost."""
+        if (
+            values.size == 1
+            and values[0] > 1
+            and self.span == 1
+            and not (self.file.options.span or axis.text("pointwidth"))
+        ):
+            self.notices.add(
+                "span_assumed",
+                f"{self.file.name}: lead {values[0]:g} does not say how many months it covers, and is read as one. If "
+                f"it is the middle of a season, pass --read '{self.file.name}:span=3'.",
+            )
 
     def _leads_from_dates(self, valid: Array, starts: Array, *, monthly: bool) -> Array:
         if starts.size != 1:
@@ -322,12 +355,21 @@ class _Interpreter:
         self.lead_units = "days" if daily else "hours"
         return np.round(hours / (24 if daily else 1)).astype(np.int64)
 
-    def _monthly_starts(self, starts: Array) -> Array:
+    def _monthly_starts(self, starts: Array, sources: dict[str, str]) -> Array:
         months = months_of(starts)
+        if self._holds_years(sources["start"]):
+            if not self.file.options.start_month:
+                raise InputError(
+                    f"{self.file.name} dates its starts only by year. Give their month: "
+                    f"--read '{self.file.name}:start_month=N'."
+                )
+            return first_days(months + self.file.options.start_month - 1)
+        if sources["lead"].lower() in _COUNTED_FROM_ONE:
+            return first_days(months + (starts.astype("datetime64[D]") > first_days(months)))
         if np.unique(months).size < np.unique(starts).size:
             raise InputError(
-                f"{self.file.name} has several starts in one month, with leads in months. Get the GRIB file instead, "
-                "whose lagged starts are read as members, or stack them on the member axis."
+                f"{self.file.name} has several starts in one month, and does not say which month its leads count "
+                "from. Stack those starts on the member axis."
             )
         return first_days(months)
 
@@ -343,43 +385,8 @@ class _Interpreter:
         sizes = dict(zip(own, self.variable.shape, strict=True))
         dtype = np.float32 if self.variable.dtype == np.float32 else np.float64
         packed = self.variable.fetch([wanted.get(dim, np.arange(min(sizes[dim], 9))) for dim in own])
-        values = _unpack(packed, self.variable.attrs, dtype)
+        values = unpack(packed, self.variable.attrs, dtype)
         if _VERSIONS in own:
             values = np.fmax.reduce(values, own.index(_VERSIONS), keepdims=True)
         order = [own.index(dim) for dim in dims if dim in own] + [i for i, dim in enumerate(own) if dim not in wanted]
         return values.transpose(order).reshape([p.size for p in positions])
-
-
-def _unpack(packed: Array, attrs: Mapping[str, Any], dtype: type[np.floating[Any]]) -> Array:
-    fills = [code for key in ("_FillValue", "missing_value") for code in _numbers(attrs.get(key))]
-    with np.errstate(all="ignore"):
-        codes = np.array(fills).astype(packed.dtype) if packed.dtype.kind == "f" else np.array(fills)
-        missing = np.isin(packed, codes[np.isfinite(codes)])
-        if str(attrs.get("_Unsigned")).lower() == "true" and packed.dtype.kind == "i":
-            packed = packed.view(packed.dtype.str.replace("i", "u"))
-        values = packed.astype(dtype)
-        values[missing] = np.nan
-        for scale in _numbers(attrs.get("scale_factor"))[:1]:
-            values *= scale
-        for offset in _numbers(attrs.get("add_offset"))[:1]:
-            values += offset
-    return values
-
-
-def _numbers(attribute: Any) -> list[float]:
-    try:
-        return [] if attribute is None else [float(value) for value in np.ravel(attribute)]
-    except (ValueError, TypeError):
-        return []
-
-
-def _whole_number(attribute: Any) -> int | None:
-    return next((round(number) for number in _numbers(attribute) if 0.9 < number < 1000), None)
-
-
-def _as_name(value: Any) -> str:
-    if isinstance(value, np.ndarray):
-        value = b"".join(value.astype("S1").ravel())
-    if isinstance(value, bytes):
-        return value.decode(errors="replace").strip("\0 ")
-    return f"{value:.15g}" if isinstance(value, float) else str(value).strip()

@@ -20,7 +20,7 @@ from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
 
 _TAG = re.compile(r"(?:cpt|cf):(\w+)\s*=\s*(.*?)[\s,;\"]*(?=(?:cpt|cf):\w+\s*=|$)", re.IGNORECASE)
-_PERIOD = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?))?)?(?:T[\d:]+)?(?:/([\d-]+))?", re.ASCII)
+_PERIOD = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?))?)?(?:T[\d:]+)?(?:/([\d-]+)(?:T[\d:]+)?)?", re.ASCII)
 _UNTAGGED_GRID = re.compile(r"\s*\d{4}(-\d\d(/[\d-]+)?)?\s*\n\s*(-?\d+\.?\d*\s+)+-?\d+\.?\d*\s*\n")
 _CATEGORIES = ("below", "normal", "above")
 
@@ -129,10 +129,11 @@ class _Reader:
 
     def _mend_starts(self, slabs: list[_Slab]) -> None:
         """PyCPT repeats the first start in every block of the files that it writes."""
-        if any(slab.labels.get("lead", 0) > 23 for slab in slabs):
+        leads = {slab.labels.get("lead", 0) for slab in slabs}
+        if not all(0 <= lead <= 23 for lead in leads) or len({lead % 12 for lead in leads}) == 1 < len(leads):
             self.notices.add(
                 "start_assumed",
-                f"{self.file.name}: starts lie years before their targets, so only their month is used.",
+                f"{self.file.name}: starts lie years from their targets, so only their month is used.",
             )
             for labels in (slab.labels for slab in slabs):
                 labels["start"] += labels["lead"] // 12 * 12
@@ -243,7 +244,7 @@ class _Reader:
         end = [int(part) for part in (match[4] or "").split("-") if part]
         if match[3]:
             if int(match[3]) != 1 or not end or end[-1] < 28:
-                raise self._error(line, f"{text!r} is not a whole number of months")
+                raise self._error(line, f"{text!r} is not a whole number of months. Sum the values to months first")
             end = end[:-1]
         span = ((end[-1] if end else month) - month) % 12 + 1
         return month_number(int(match[1]), month), span if match[2] else None

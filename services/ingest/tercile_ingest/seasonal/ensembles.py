@@ -69,8 +69,8 @@ def in_units_of(observed: Yearly, model: Ensemble, period: Period, years: Array,
     if not _agree_in_size(model.source, mean.at(years)[:, 0], observed.at(years)[:, 0], units):
         notices.add(
             "suspect_units",
-            f"{model.name}: its label ({units}) and the observations' ({observed.units}) cannot both be right, given "
-            f"the size of the values, so it is not converted. Set the true units ({UNITS_REMEDY}).",
+            f"{model.name}: not converted, since the label ({units}) and the observations' ({observed.units}) cannot "
+            f"both be right, given the size of the values. Set the true units ({UNITS_REMEDY}).",
         )
         return model
     members = model.members and converted(model.members)

@@ -112,7 +112,7 @@ def _without_starts(spec: SeasonalInputs, observed: Source, stacks: list[Stack],
         raise InputError("The models' files record no starts or leads. Give --target, and at most one --start.")
     seasons = [parse_season(target) for target in spec.targets] or [_only_season([*stacks, *observed.stacks], notices)]
     if not spec.starts:
-        notices.add("start_assumed", "The models record no start, so the month before the target is shown (--start).")
+        notices.add("start_unknown", "The models record no start, so the month before the target is shown (--start).")
     start = parse_month(spec.starts[0]) if spec.starts else (seasons[0].first - 2) % 12 + 1
     return [Period(start, season) for season in seasons]
 

@@ -82,9 +82,22 @@ class Stack:
         if self.is_forecast:
             return 1
         step = np.diff(months_of(self.stamps)).min(initial=12)
-        if step == 0 and np.diff(self.stamps).min() != np.timedelta64(1, "D"):
-            raise InputError(f"{self.name}: values must be daily, monthly or seasonal. Sum them to months first.")
-        return None if step >= 11 else min(int(step), 1)
+        if step == 0 and not self._parts and np.diff(self.stamps).min() != np.timedelta64(1, "D"):
+            raise InputError(
+                f"{self.name}: values must be for days, pentads, dekads, months or seasons. Sum them to months first."
+            )
+        return None if step >= 11 else self._regular_step or min(int(step), 1)
+
+    @cached_property
+    def _regular_step(self) -> int | None:
+        """Quarters and the like, which would otherwise pass for single months."""
+        steps = np.unique(np.diff(months_of(self.stamps)))
+        undeclared = not self.is_forecast and not any("span" in array.attrs for array in self.arrays)
+        return int(steps[0]) if undeclared and steps.size == 1 and steps[0] in (2, 3, 4, 6) else None
+
+    @cached_property
+    def _parts(self) -> int | None:
+        return daily.parts_of_month(months_of(self.stamps), _days_of_month(self.stamps))
 
     @property
     def units(self) -> str:
@@ -110,8 +123,16 @@ class Stack:
         """Say what is assumed in making this period's values."""
         season = period.season
         if self.span == 0:
-            rule = daily.completeness_rule(total=self._is_total, allowed=self._allowed_gaps)
+            rule = daily.completeness_rule(total=self._is_total, allowed=self._allowed_gaps, parts=self._parts)
             notices.add("daily_to_monthly", f"{self.name}: {rule}", "info")
+        if self._regular_step:
+            notices.add("span_assumed", f"{self.name}: each value is taken to cover {self.span} months from its date.")
+        if self.span is None and season.crosses_year and self._stamps_are_in(season) and self._is_dated_january:
+            notices.add(
+                "season_assumed",
+                f"{self.name} is dated in January, so January 2001 is taken as {season.label(2000)}. If the year is "
+                "that in which the season begins, date each value in the season's first month.",
+            )
         if self.span in (0, 1) and self.units == UNKNOWN and season.span > 1:
             how = "summed" if self._is_total else "averaged"
             notices.add("units_assumed", f"{self.name}: with no units to go by, months are {how} to make a season.")
@@ -142,6 +163,11 @@ class Stack:
 
     def _stamps_are_in(self, season: Season) -> bool:
         return not self._years_only and bool(np.isin(months_of(self.stamps) % 12 + 1, season.months).all())
+
+    @property
+    def _is_dated_january(self) -> bool:
+        """As a bare year is, once it has been made a date."""
+        return bool((months_of(self.stamps) % 12 == 0).all())
 
     @property
     def _years_only(self) -> bool:
@@ -175,8 +201,14 @@ class Stack:
         month = month_number(year, period.season.first + offset)
         days = np.full((int(days_in(month)), size), np.nan)
         for array, _, values in self._read(period, offset, np.array([year]), window):
-            where = array.time.dt.day.values[months_of(array.time.values) == month] - 1
-            days[where] = np.where(np.isnan(values.reshape(-1, size)), days[where], values.reshape(-1, size))
+            dated, rows = (
+                _days_of_month(array.time.values[months_of(array.time.values) == month]),
+                values.reshape(-1, size),
+            )
+            if self._parts:
+                source, dated, lengths = daily.spread_over_days(np.full(dated.size, month), dated, self._parts)
+                rows = rows[source] / (lengths[:, None] if self._is_total else 1)
+            days[dated - 1] = np.where(np.isnan(rows), days[dated - 1], rows)
         counts = np.isfinite(days).sum(0)
         return daily.from_days(
             np.nansum(days, 0), counts, days_in(month), total=self._is_total, allowed=self._allowed_gaps
@@ -196,6 +228,10 @@ class Stack:
                 if self.is_forecast:
                     key["lead"] = np.flatnonzero(array.lead.values == period.lead + offset)
                 yield array, have[wanted], array.variable.isel(key).values
+
+
+def _days_of_month(dates: Array) -> Array:
+    return np.asarray((dates - dates.astype("datetime64[M]")) // np.timedelta64(1, "D") + 1)
 
 
 def _members(array: xr.DataArray) -> Array:

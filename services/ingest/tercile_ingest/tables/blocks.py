@@ -1,7 +1,7 @@
 """Finding the tables in a sheet: their headings, the titles above them, and positions written in either."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from tercile_ingest.tables.cells import as_year, is_date, is_number, label, simplified, whole_number
@@ -40,7 +40,9 @@ class Block:
         """What the title gives for a role, as in "Station: Dhaka" or as two cells side by side."""
         pieces = [piece.strip(" #") for piece in re.split(r"[|:=;]|, |\s{2,}", self.title) if piece.strip(" #")]
         pieces = [part for piece in pieces for part in _parted(piece)]
-        return next((after for before, after in pairwise(pieces) if role_of(before) == role), None)
+        return next(
+            (after for before, after in pairwise(pieces) if role_of(before) == role and not role_of(after)), None
+        )
 
     def about_columns(self) -> dict[str, int]:
         """The rows near the header that describe each column, such as its latitude, by role."""
@@ -57,7 +59,9 @@ def _parted(piece: str) -> list[str]:
 
 def _row_role(cells: list[Cell]) -> str | None:
     first = next((cell for cell in cells if cell != ""), "")
-    role = role_of(first) or ("other" if re.search(r"\b(elev|daily|monthly)", words(first)) else None)
+    role = role_of(re.sub(r"^(daily|pentad|dekadal|monthly) ", "", words(first))) or (
+        "other" if re.search(r"\b(elev|daily|monthly)", words(first)) else None
+    )
     return role if role in _ABOUT_COLUMNS else None
 
 
@@ -155,7 +159,7 @@ def _by_content(sheet: Sheet, notices: Notices) -> list[Block]:
     rows = sheet.rows
     dated = [n for n, row in enumerate(rows[:_SEARCHED_ROWS]) if _is_dated(row) and not _names_columns(rows, n)]
     if not dated:
-        return []
+        return _after_names(sheet, notices)
     first = dated[0]
     key = next(position for position, cell in enumerate(rows[first]) if cell != "")
     width = max(len(rows[row]) for row in dated)
@@ -179,9 +183,29 @@ def _by_content(sheet: Sheet, notices: Notices) -> list[Block]:
     return [Block(sheet, [*[""] * key, role, *names], range(top + 1, len(rows)), range(top))]
 
 
+def _after_names(sheet: Sheet, notices: Notices) -> list[Block]:
+    """The same, with a first column of stations."""
+    rows = sheet.rows[:_SEARCHED_ROWS]
+    named = [row for row in rows if len(row) > 2 and row[1] != "" and _is_dated(row[1:]) and not is_number(row[0])]
+    if 2 * len(named) <= len(rows):
+        return []
+    rest = _by_content(replace(sheet, rows=[row[1:] for row in sheet.rows]), notices)
+    return [Block(sheet, ["station", *block.header], block.rows, block.title_rows) for block in rest]
+
+
 def _names_columns(rows: list[list[Cell]], row: int) -> bool:
     """A row of numeric station ids under an empty corner can look like a date."""
     return rows[row][0] == "" and row + 1 < len(rows) and rows[row + 1][:1] not in ([], [""])
+
+
+def _is_rain_and_extremes(body: list[list[Cell]]) -> bool:
+    """RClimDex's columns: rain, then the day's highest and lowest temperature."""
+    days = [[float(cell) for cell in row] for row in body if len(row) == 3 and all(map(_is_measured, row))]
+    return len(days) > 20 and sum(high > low for _, high, low in days) > 0.95 * len(days)
+
+
+def _is_measured(cell: Cell) -> bool:
+    return bool(re.fullmatch(r"(?!-99)-?[0-9]+(\.[0-9]*)?", str(cell)))
 
 
 def _assumed_header(role: str, body: list[list[Cell]], width: int, sheet: Sheet, notices: Notices) -> list[Cell]:
@@ -194,6 +218,8 @@ def _assumed_header(role: str, body: list[list[Cell]], width: int, sheet: Sheet,
         keys += [*ABBREVIATIONS, "total"][:width]
     elif role == "year" and (counts(0, 12) or all(row and named_month(label(row[0])) for row in body)) and width > 1:
         keys += ["month", *map(str, range(1, 32))] if width == 32 else ["month", "day"][: 1 + counts(1, 31)]
+    if keys == ["year", "month", "day"] and width == 5 and _is_rain_and_extremes([row[2:] for row in body]):
+        keys += ["rainfall", "tmax", "tmin"]
     header = keys + [f"column {number}" for number in range(len(keys) + 1, width + 2)]
     notices.add(
         "no_header",

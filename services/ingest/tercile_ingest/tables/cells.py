@@ -24,6 +24,10 @@ _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {".": re.compile(r"[-+]?\d{1,3}([, ']\d{3})+(\.\d*)?"), ",": re.compile(r"[-+]?\d{1,3}([. ']\d{3})+(,\d*)?")}
 _CLOCK = re.compile(r"[ t]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(?:(\d\d)(?:[012]\d)?)?(?:\.0*)?")
+# The year, the month and the number of a dekad or pentad, as IRI's CDT writes them.
+_PART_OF_MONTH = re.compile(r"(\d{4})(\d\d)([1-6])")
+_ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
 _FIRST_YEAR, _LAST_YEAR = 1700, 2400
 
 
@@ -62,6 +66,8 @@ class Numbers:
     def __init__(self, cells: Iterable[Cell], options: ReadOptions) -> None:
         self._cells, self._options = cells, options
         self._own_codes = {simplified(code) for code in (options.missing or "").split(",")}
+        marks = map(simplified, options.zero.split(",")) if options.zero else ()
+        self._zeros = {"" if mark == "blank" else mark for mark in marks}
         self._known: dict[Cell, float] = {}
         self.marks: dict[str, set[str]] = {"missing": set(), "trace": set()}
         """The marks that were met."""
@@ -73,6 +79,8 @@ class Numbers:
 
     def _read(self, cell: Cell) -> float:
         text = simplified(cell)
+        if text in self._zeros:
+            return 0.0
         if text in self._own_codes or _MISSING.fullmatch(text):
             value = math.nan
         elif _TRACE.fullmatch(text):
@@ -122,7 +130,7 @@ def whole_number(cell: Cell) -> int | None:
 
 def as_year(cell: Cell) -> tuple[int, bool] | None:
     """A year, and whether it is written as running into the next, as 1981/82 is."""
-    text = simplified(cell).rstrip("*")
+    text = simplified(cell).rstrip("*年")
     if match := re.fullmatch(r"(\d)[,. ']?(\d{3})(?:[.,]0*)?(?: ?[-/–] ?(\d\d|\d{4}))?", text):
         year = int(match[1] + match[2])
         if _FIRST_YEAR <= year <= _LAST_YEAR and (not match[3] or int(match[3]) % 100 == (year + 1) % 100):
@@ -131,8 +139,12 @@ def as_year(cell: Cell) -> tuple[int, bool] | None:
 
 
 def as_month(cell: Cell) -> int | None:
-    number = whole_number(cell)
+    number = whole_number(cell) or roman_number(cell)
     return (number if 1 <= number <= 12 else None) if number is not None else named_month(simplified(cell))
+
+
+def roman_number(cell: Cell) -> int | None:
+    return _ROMAN.index(text) + 1 if (text := simplified(cell)) in _ROMAN else None
 
 
 def as_degrees(cell: Cell, limit: float) -> float:
@@ -166,6 +178,9 @@ def as_dates(cells: Sequence[Cell], order: str | None = None) -> list[Stamp | No
     either = {cell: pair for cell, pair in readings.items() if len(pair) == 2}
     choice = 0 if not either else _date_order(either, order)
     chosen = {cell: found[choice if len(found) == 2 else 0] if found else None for cell, found in readings.items()}
+    numbered = {cell: stamp for cell, stamp in chosen.items() if stamp and _PART_OF_MONTH.fullmatch(simplified(cell))}
+    step = 10 if max((stamp[2] for stamp in numbered.values()), default=0) <= 3 else 5
+    chosen |= {cell: (year, month, (part - 1) * step + 1) for cell, (year, month, part) in numbered.items()}
     return [stamp if (stamp := chosen[cell]) and 1 <= stamp[1] <= 12 and stamp[2] <= 31 else None for cell in cells]
 
 
@@ -191,7 +206,7 @@ def _date_order(either: Mapping[Cell, tuple[Stamp, ...]], order: str | None) -> 
 def _date_readings(cell: Cell) -> tuple[Stamp, ...]:
     """None, one, or two for a date that may be day first or month first."""
     text = _CLOCK.sub("", simplified(cell)).rstrip(".")
-    if compact := re.fullmatch(r"(\d{4})(\d\d)(?:(\d\d)(?:[012]\d)?)?(?:\.0*)?", text):
+    if compact := _COMPACT.fullmatch(text) or _PART_OF_MONTH.fullmatch(text):
         text = "-".join(filter(None, compact.groups()))
     elif re.fullmatch(r"\d{5}(\.\d+)?", text):
         serial = date(1899, 12, 30) + timedelta(days=int(text[:5]))

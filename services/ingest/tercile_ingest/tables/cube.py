@@ -1,5 +1,6 @@
 """From a table's series to one array of months by station."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from itertools import chain
@@ -22,24 +23,35 @@ from tercile_shared.notices import Notices
 Records = dict[str, Array]
 """Equally long arrays: `value`, `station` (a position among the names), `month`, `day`, and any `lead` and `member`."""
 
+_NO_WHOLE_MONTH = (
+    "no complete month of daily values. If dry days are left blank or marked -, pass --zero blank or --zero=-. "
+    "If they are left out, add them. For true gaps, see --max-missing-days"
+)
+_SAYS_NOTHING = re.compile(r"(obs|monthly|daily)? ?(values?|amount|valeur|valor|total)")
+_NOT_RAIN = re.compile(r"wind|sun|snow|cloud|flow|discharge|evap|days")
+
 
 def as_field(name: str, series: list[Series], positions: Positions, file: InputFile, notices: Notices) -> Field:
     if len({(one.span, tuple(one.extra), bool(one.days.any())) for one in series}) > 1:
         raise InputError(f"{file.name} mixes days, months or seasons in its sheets. Choose with --sheet.")
     names, records = _records(series, file, notices)
     is_daily = _is_daily(records)
-    quantity, units = _measure(name, series, records["value"], file, notices, is_daily=is_daily)
+    parts = daily.parts_of_month(records["month"], records["day"]) if is_daily else None
+    quantity, units = _measure(name, series, records["value"], file, notices, is_daily=is_daily and not parts)
+    if quantity == "rainfall" and not (records["value"] == 0).any() and any("-" in one.cells for one in series):
+        notices.add("missing_marks", f"{file.name}: it has dashes but no zeros. If - means no rain, pass --zero=-.")
+    if is_daily and not parts and conversion(units, "rainfall")[1:3] == ("mm/day", 1):
+        units = "mm"
     if is_daily:
         records = _real_days(records, file, notices)
     else:
         del records["day"]
     records = _without_duplicates(records, names, file, notices)
     if is_daily:
-        records = _to_months(records, quantity, file.options.units or units, file, notices)
+        records = _to_months(records, quantity, file.options.units or units, parts, file, notices)
     axes, values = _cube(records, names, file, notices)
     if not np.isfinite(values).any() and "start" not in axes:
-        lacking = "no complete month of daily values (--max-missing-days)" if is_daily else f"no values of {name}"
-        raise InputError(f"{file.name} has {lacking}.")
+        raise InputError(f"{file.name} has {_NO_WHOLE_MONTH if is_daily else f'no values of {name}'}.")
     stepped = np.diff(np.unique(records["month"])).min(initial=12) == 1
     located = {_spelling(key): at for key, at in positions.items()}
     at = np.array([located.get(_spelling(station), (np.nan, np.nan)) for station in names])
@@ -104,22 +116,20 @@ def _measure(
     if len({conversion(units, "rainfall") for units in labels}) > 1 and not file.options.units:
         raise InputError(f"{file.name} gives {name} in {listed(sorted(labels))}. Use one unit throughout.")
     units = file.options.units or next(iter(labels), "")
-    unnamed = words(name) in ("value", "values", "amount", "valeur", "valor")
+    unnamed = bool(_SAYS_NOTHING.fullmatch(words(name)))
     quantity = quantity_named(name, *(series[0].context if unnamed else ()))
     by_units = conversion(units, "rainfall" if unnamed or file.options.units else quantity).quantity
     if is_known(units):
-        return (by_units if quantity == "other" or unnamed else quantity), _as_totals(units, is_daily)
-    if quantity == "other" and unnamed and not units and _look_like_rain(values[np.isfinite(values)], is_daily):
+        return (by_units if quantity == "other" or unnamed else quantity), units
+    # Days of rain under a heading that is not known would otherwise be averaged.
+    may_be_rain = unnamed or (is_daily and not _NOT_RAIN.search(words(name)))
+    if quantity == "other" and may_be_rain and not units and _look_like_rain(values[np.isfinite(values)], is_daily):
         notices.add("quantity_assumed", f"{file.name}: the variable is not named, and looks like rainfall (--units).")
         quantity = "rainfall"
     if not units and quantity != "other":
         units = "mm" if quantity == "rainfall" else "degC"
         notices.add("units_assumed", f"{file.name}: no units are given, so {units} is assumed (--units).", "info")
     return quantity, units
-
-
-def _as_totals(units: str, is_daily: bool) -> str:
-    return "mm" if is_daily and conversion(units, "rainfall")[1:3] == ("mm/day", 1) else units
 
 
 def _look_like_rain(values: Array, is_daily: bool) -> bool:
@@ -165,10 +175,11 @@ def _without_duplicates(records: Records, names: list[str], file: InputFile, not
         pairs = zip(unique["station"][chosen][:5000], unique["month"][chosen][:5000], strict=True)
         return listed(sorted({f"{names[station]} {month_text(month)[:-3]}" for station, month in pairs}))
 
-    if np.mean(low < high) > 0.5:
+    # Hours of one day mostly agree, being dry.
+    if np.mean(low < high) > (0.05 if "day" in records and repeated.mean() > 0.9 else 0.5):
         raise InputError(
             f"{file.name} has several different values for most dates ({named(low < high)}). It needs a column "
-            "headed Station, Day, Lead or Member to tell its rows apart."
+            "headed Station, Day, Lead or Member to tell its rows apart. If they are hours, sum them to days first."
         )
     if (low < high).any():
         notices.add(
@@ -179,16 +190,24 @@ def _without_duplicates(records: Records, names: list[str], file: InputFile, not
     return unique
 
 
-def _to_months(records: Records, quantity: Quantity, units: str, file: InputFile, notices: Notices) -> Records:
-    change, values = conversion(units, quantity), records["value"]
-    total = quantity == "rainfall" and not (file.options.units and change.units == "mm/day")
+def _to_months(
+    records: Records, quantity: Quantity, units: str, parts: int | None, file: InputFile, notices: Notices
+) -> Records:
+    change = conversion(units, quantity)
+    total = quantity == "rainfall" and not ((file.options.units or parts) and change.units == "mm/day")
+    if parts:
+        source, days, lengths = daily.spread_over_days(records["month"], records["day"], parts)
+        records = _where(records, source) | {"day": days, "value": records["value"][source] / (lengths if total else 1)}
+    values = records["value"]
     screen = Screen(file.name, notices, whole=True)
     if quantity == "rainfall":
         values = screen.rainfall(values * change.scale, most_rainfall(0), forecast=False) / change.scale
     elif change.units == "degC" and np.nanmedian(np.append(values, 0) * change.scale + change.offset) < 50:
         values = np.where(np.isnan(screen.temperature(values * change.scale + change.offset)), np.nan, values)
     allowed = daily.allowed_gaps(file.options.max_missing_days, rainfall=quantity == "rainfall")
-    notices.add("daily_to_monthly", f"{file.name}: {daily.completeness_rule(total=total, allowed=allowed)}", "info")
+    notices.add(
+        "daily_to_monthly", f"{file.name}: {daily.completeness_rule(total=total, allowed=allowed, parts=parts)}", "info"
+    )
     first, group = _groups(records, ignoring=("day",))
     months = {key: labels[first] for key, labels in records.items() if key != "day"}
     sums, counts = np.bincount(group, np.nan_to_num(values)), np.bincount(group, np.isfinite(values))

@@ -7,15 +7,19 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
 
-from tercile_ingest.tables.cells import as_dates, as_year, label, simplified, whole_number
+from tercile_ingest.tables.cells import as_dates, as_year, label, roman_number, simplified, whole_number
 from tercile_ingest.tables.sheets import Cell
 from tercile_shared.months import Season, named_month, parse_season
 
-_STATION = "stations?|stn|sta|sites?|gauge|estacion|estacao|poste|stasiun|станция|wmo"
+_STATION = "stations?|stn|sta|sites?|gauge|estacion|estacao|poste|stasiun|станция|wmo|tram|站名|站点|地点"
 _ROLES = {
-    "year": r"years?|yr|yyyy|yy|annees?|an|anos?|anio|tahun|jahr|год|mwaka|(target|forecast) year|years? \\ months?",
-    "month": r"months?|mon|mo|mth|mm|mois|mes|bulan|monat|месяц|month (name|no|num|number)|target month",
-    "day": r"days?|dd|dy|jours?|dias?|hari|tag|день|day of month",
+    "year": r"years?|yr|yyyy|yy|annees?|an|anos?|anio|tahun|jahr|год|mwaka|nam|年份?"
+    r"|(target|forecast) year|years? \\ months?",
+    "month": r"months?|mon|mo|mth|mm|mois|mes|bulan|monat|месяц|thang|月份?"
+    r"|month (name|no|num|number)|target month",
+    "day": r"days?|dd|dy|jours?|dias?|hari|tag|день|ngay|日|day of month",
+    "dekad": r"de[ck]ad(e|a|al)?s?|dek|dasarian",
+    "doy": r"doy|day of (the )?year|[jy]day|julian day",
     "start": r"(start|init|initial)( (month|date|time))?",
     "date": r"dates?|time|(obs\w*|valid)? ?date ?(time)?|timestamp|fecha|data|datum|tanggal|дата|period"
     r"|(valid|obs) time|year ?month|month ?year|ano ?mes|annee ?mois|yyyy ?mm( ?dd)?",
@@ -23,14 +27,15 @@ _ROLES = {
     "season": r"season|seas|saison|target( season)?",
     "member": r"(ens(emble)? ?)?(member|mem)|ens|ensemble|realization",
     "model": r"models?",
-    "name": rf"(({_STATION}) ?)?(names?|nom|nombre|nome|nama)( (de |of )?(la )?({_STATION}))?|{_STATION}|location",
-    "id": rf"(({_STATION}) ?)?(id|code|codigo)|eg gh id|({_STATION}) ?(no|nr|number|num|index)",
+    "name": rf"(({_STATION}) ?)?(names?|nom|nombre|nome|nama)( ?(de |of )?(la )?({_STATION}))?|{_STATION}|location",
+    "id": rf"(({_STATION}) ?)?(id|code|codigo)( ?({_STATION}))?|eg gh id|recordedfrom"
+    rf"|(.* )?({_STATION}) ?(no|nr|number|num|index)",
     "area": r"province|district|region|division|state|city|town|county|zone|country|subdivision",
     "lat": r"(station )?lat(s|itudes?|itud)?( (dd|deg|degrees|n))?|lintang|широта|geogr2|y",
     "lon": r"(station )?lon(s|g|gitudes?|gitud)?( (dd|deg|degrees|e))?|lng|bujur|долгота|geogr1|x",
-    "element": r"variable|element|elemento|parameter|param|var|eg el abbreviation",
+    "element": r"variable|element|elemento|parameter|param|var|eg el abbreviation|describedby",
     "units": r"units?",
-    "other": r"(\w+ )?(elev|elevation)( m)?|alt|altitude|height|no|nr|s no|sl( no)?|serial|index|row|unnamed \d+"
+    "other": r"(\w+ )?(elev|elevation)( m)?|alt|altitude?|height|no|nr|s no|sl( no)?|serial|index|row|unnamed \d+"
     r"|[xy] ?(cor|coord)|easting|northing|(\w+ )?(flag|quality|qc)|source|notes?|remarks?|comments?",
 }
 _SUMMARY = re.compile(
@@ -91,8 +96,11 @@ def layout(header: Sequence[Cell]) -> Layout:
             taken = role in keys and words(header[keys[role]]) not in ("x", "y")
             keys[role] = keys[role] if taken else position
     free = {position: cell for position, cell in enumerate(header) if role_of(cell) is None and cell != ""}
-    months = _months(free, numbered=not {"month", "date", "season"} & set(keys))
-    for kind, columns in (("months", months), ("days", _days(free)), ("years", _years(free, keys))):
+    if roman := _roman_months(header):
+        keys = {role: at for role, at in keys.items() if at not in {column.position for column in roman}}
+    months = roman or _dekads(free) or _months(free, numbered=not {"month", "date", "season"} & set(keys))
+    days = _days(free) or (_dekads_of_month(free) if "month" in keys else [])
+    for kind, columns in (("months", months), ("days", days), ("years", _years(free, keys))):
         if columns:
             return Layout(kind, columns, keys)
     members = [
@@ -128,7 +136,36 @@ def _months(free: dict[int, Cell], *, numbered: bool) -> list[Column]:
     return []
 
 
+def _roman_months(header: Sequence[Cell]) -> list[Column]:
+    numbered = {position: number for position, cell in enumerate(header) if (number := roman_number(cell))}
+    complete = sorted(numbered.values()) == list(range(1, 13))
+    return [Column(position, season=Season(month, 1)) for position, month in numbered.items() if complete]
+
+
+def _dekads(free: dict[int, Cell]) -> list[Column]:
+    """Columns such as Jan1, Jan2, Jan3, Feb1, or Dek1 to Dek36."""
+    found: dict[int, tuple[int, int]] = {}
+    for position, cell in free.items():
+        match = re.fullmatch(r"([^\W\d]+?) ?(?:d|dek|de[ck]ade?)? ?(\d\d?|(?<= )i{1,3})", words(cell))
+        number = (whole_number(match[2]) or roman_number(match[2]) or 0) if match else 0
+        if match and (month := named_month(match[1])) and 1 <= number <= 3:
+            found[position] = (month, number - 1)
+        elif match and role_of(match[1]) == "dekad" and 1 <= number <= 36:
+            found[position] = ((number - 1) // 3 + 1, (number - 1) % 3)
+    if len(found) < 6 or set(Counter(month for month, _ in set(found.values())).values()) != {3}:
+        return []
+    return [Column(position, season=Season(month, 1), day=10 * part + 1) for position, (month, part) in found.items()]
+
+
+def _dekads_of_month(free: dict[int, Cell]) -> list[Column]:
+    matches = {position: re.fullmatch(r"(\D+?) ?([123]|i{1,3})", words(cell)) for position, cell in free.items()}
+    parts = {p: whole_number(m[2]) or len(m[2]) for p, m in matches.items() if m and role_of(m[1]) == "dekad"}
+    return [Column(p, day=10 * part - 9) for p, part in parts.items() if sorted(parts.values()) == [1, 2, 3]]
+
+
 def _month_column(position: int, heading: Cell) -> Column | None:
+    if month := named_month(simplified(heading)):
+        return Column(position, season=Season(month, 1))
     parts = words(heading).split()
     months = [month for part in parts if (month := named_month(part))]
     if len(months) != 1 or any(re.fullmatch(r"\d\d+", part) and int(part) != months[0] for part in parts):

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from tercile_ingest.dates import days_in, first_days, month_number, months_of
 from tercile_ingest.lazy import Array
 from tercile_ingest.quality import listed
 from tercile_ingest.tables import cells
@@ -20,7 +21,7 @@ from tercile_shared.months import Season, parse_season
 from tercile_shared.notices import Notices
 from tercile_shared.read_options import ReadOptions
 
-_ROW_KEYS = ("year", "month", "day", "season", "start", "lead", "member")
+_ROW_KEYS = ("year", "month", "day", "dekad", "doy", "season", "start", "lead", "member")
 _TEXT_KEYS = ("name", "id", "area", "model", "element", "units", "lat", "lon")
 
 
@@ -48,11 +49,40 @@ def read_rows(block: Block, options: ReadOptions, notices: Notices) -> Rows:
     _explain_skipped(block, numbers, good, parsed, positions, notices)
     kept = [n for n, ok in enumerate(good) if ok]
     keys = {role: np.array([values[n] for n in kept], np.int64) for role, values in parsed.items()}
+    _as_days(keys, in_rows=block.layout.kind != "months")
     for role in _TEXT_KEYS:
         if (at := block.layout.keys.get(role)) is not None and at not in positions.values():
             keys[role] = np.array(_column([table[n] for n in kept], at), object)
+    if (at := _unheaded_names(block, [table[n] for n in kept], set(positions.values()))) is not None:
+        keys["name"], positions["name"] = np.array(_column([table[n] for n in kept], at), object), at
     _check_widths(block, [numbers[n] for n in kept])
     return Rows([numbers[n] for n in kept], keys, set(positions.values()))
+
+
+def _as_days(keys: dict[str, Array], *, in_rows: bool) -> None:
+    """Turn dekads and days of the year into days of the month, and into months unless the columns give those."""
+    if "dekad" in keys:
+        dekad = keys.pop("dekad") - 1
+        keys["day"] = dekad % 3 * 10 + 1
+        keys |= {"month": dekad // 3 + 1} if in_rows and "month" not in keys else {}
+    if "doy" in keys and (doy := keys.pop("doy")).size:
+        january = month_number(keys["year"][:, 0], 1)
+        # Day 366 of a common year becomes 32 December, which is then left out.
+        months = np.minimum(months_of(first_days(january) + (doy - 1).astype("timedelta64[D]")) - january, 11)
+        keys["month"], keys["day"] = months + 1, doy - days_in(january, months)
+
+
+def _unheaded_names(block: Block, table: list[list[Cell]], dated_by: set[int]) -> int | None:
+    """Under whatever heading, a column of several names, each on several rows, tells the stations apart."""
+    keys = block.layout.keys
+    if {"name", "id", "area", "lat", "model"} & set(keys):
+        return None
+    first_value = min((c.position for c in block.layout.columns if block.layout.kind != "named"), default=None)
+    for position in range(first_value or max(dated_by, default=0)):
+        names = [] if position in {*dated_by, *keys.values()} else [c for c in _column(table, position) if c != ""]
+        if 1 < len(set(names)) <= len(table) / 1.5 and not any(is_number(c) or as_month(c) for c in set(names)):
+            return position
+    return None
 
 
 def _has_stations(block: Block) -> bool:
@@ -73,13 +103,19 @@ def _time_keys(block: Block, table: list[list[Cell]]) -> dict[str, int]:
     found = {role: at for role, at in keys.items() if role in _ROW_KEYS}
     if "month" in found:
         found.pop("season", None)
+    if "day" in found or "date" in keys or not _counts_to(_column(table[:400], found.get("dekad", 0)), 36):
+        found.pop("dekad", None)
+    if "month" in found or "date" in keys or "year" not in found or kind != "named":
+        found.pop("doy", None)
     values = {column.position for column in block.layout.columns} if kind != "named" else set()
     candidates = [keys[role] for role in ("date", "month", "day", "year") if role in keys]
     unlabelled = [p for p in range(min(values, default=1)) if p not in keys.values() or keys.get("other") == p]
     for position in [*candidates, *unlabelled]:
         role = _role_by_content(_column(table[:400], position), kind)
         held = next((name for name, at in found.items() if at == position), None)
-        complete = "year" in found and ("month" in found or kind == "months") and held is None
+        complete = (
+            "year" in found and (bool({"month", "dekad", "doy"} & set(found)) or kind == "months") and held is None
+        )
         wanted = role is not None and role not in found and "date" not in found
         if wanted and (role == "date" if held else position in candidates or role != "day" or "year" not in found):
             if role == "date" and complete and not (keys.get("date") == position and _has_days(table, position)):
@@ -88,6 +124,10 @@ def _time_keys(block: Block, table: list[list[Cell]]) -> dict[str, int]:
     if "date" in found:
         return {role: at for role, at in found.items() if role not in ("year", "month", "day", "season")}
     return found
+
+
+def _counts_to(column: list[Cell], most: int) -> bool:
+    return 2 * sum(_as_count(cell, most) is not None for cell in column) > len(column)
 
 
 def _has_days(table: list[list[Cell]], position: int) -> bool:
@@ -113,13 +153,14 @@ def _parsed(role: str, column: list[Cell], block: Block, options: ReadOptions) -
         except Unreadable as error:
             raise InputError(f"{block.sheet.place()}: the date {error}.") from error
     parsers: dict[str, Callable[[Cell], object]] = {
-        "year": as_year, "month": as_month, "start": as_month, "season": _as_season, "day": _as_day, "lead": _as_lead,
+        "year": as_year, "month": as_month, "start": as_month, "season": _as_season, "lead": _as_lead,
+        "day": _as_count, "dekad": partial(_as_count, most=36), "doy": partial(_as_count, most=366),
     }  # fmt: skip
     return list(map(cache(parsers.get(role, _as_member)), column))
 
 
-def _as_day(cell: Cell) -> int | None:
-    return day if (day := whole_number(cell)) and day <= 31 else None
+def _as_count(cell: Cell, most: int = 31) -> int | None:
+    return number if (number := whole_number(cell) or cells.roman_number(cell)) and number <= most else None
 
 
 def _as_lead(cell: Cell) -> int | None:
@@ -142,7 +183,7 @@ def _as_season(cell: Cell) -> Season | None:
 def _fill_down(parsed: dict[str, list[Any]], role: str, column: list[Cell]) -> None:
     """A year or month that is written once, in a merged cell, for all its rows."""
     values = parsed[role]
-    finer = [parsed[other] for other in ("month", "day", "season") if other in parsed and other != role]
+    finer = [parsed[other] for other in ("month", "day", "dekad", "doy", "season") if other in parsed and other != role]
     for n in range(1, len(values) if finer else 0):
         if column[n] == "" and any(other[n] is not None for other in finer):
             values[n] = next((value for value in reversed(values[max(0, n - 3) : n]) if value is not None), None)

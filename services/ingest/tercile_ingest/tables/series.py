@@ -12,17 +12,19 @@ from tercile_ingest.lazy import Array
 from tercile_ingest.quality import listed
 from tercile_ingest.tables.blocks import Block
 from tercile_ingest.tables.cells import Unreadable, as_degrees, is_blank, label, simplified
-from tercile_ingest.tables.headings import Column, is_summary, is_total, words
+from tercile_ingest.tables.headings import Column, is_summary, is_total, role_of, words
 from tercile_ingest.tables.rows import Rows, read_rows
 from tercile_ingest.tables.sheets import Cell, Sheet
 from tercile_ingest.units import quantity_named, units_in
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
-from tercile_shared.months import ABBREVIATIONS
+from tercile_shared.months import ABBREVIATIONS, named_month
 from tercile_shared.notices import Notices
 
 UNNAMED = "value"
-_VARIABLE = re.compile(r"\b(values?|valeur|valor|amount|humidity|rh|wind|pressure|sunshine|evap\w*|anom\w*|forecast)\b")
+_VARIABLE = re.compile(
+    r"\b((obs)?values?|valeur|valor|amount|humidity|rh|wind|pressure|sunshine|evap\w*|anom\w*|forecast)\b"
+)
 _YEAR = re.compile(r"(?<!\d)(1[789]\d\d|20\d\d)(?!\d)")
 
 Positions = dict[str, tuple[float, float]]
@@ -72,7 +74,7 @@ class Melted:
         self.rows: Rows = read_rows(block, file.options, notices)
         self.positions: Positions = {}
         self.series: list[Series] = []
-        self.named_by_year = False
+        self.named_by_date = False
         self.moved: dict[str, None] = {}
         if self.rows.numbers:
             self._melt(block.stated("name") or block.stated("id") or name)
@@ -88,6 +90,8 @@ class Melted:
         if self.stations is None and not by_column:
             self.stations = None if name is None else self._all(name)
             self._place(name or "", block.stated("lat"), block.stated("lon"), None)
+        if by_column:
+            self._doubt_keys_among(columns)
         self._add_years(columns)
         for column in _renamed_twins(columns, block, self.notices) if by_column else columns:
             series = self._series(column, by_column)
@@ -96,6 +100,17 @@ class Melted:
                 continue
             elements = np.array([label(cell) for cell in keys["element"]])
             self.series += [replace(series.only(elements == e), variable=e) for e in dict.fromkeys(elements.tolist())]
+
+    def _doubt_keys_among(self, columns: list[Column]) -> None:
+        """A station may have the name of a heading, as Alt and Nam do."""
+        first = min((column.position for column in columns), default=len(self.block.header))
+        lost = [
+            label(c)
+            for p, c in enumerate(self.block.header)
+            if p > first and p not in self.rows.dated_by and role_of(c)
+        ]
+        if lost:
+            self.notices.add("columns_skipped", f"{self.file.name}: not read as stations: {listed(lost)}.", "info")
 
     def _all(self, value: object) -> Array:
         return np.full(len(self.rows.numbers), value, object if isinstance(value, str) else np.int64)
@@ -120,7 +135,7 @@ class Melted:
 
     def _check_months(self, columns: list[Column]) -> None:
         header, where = self.block.header, self.block.sheet.place()
-        twice = [key for key, count in Counter((c.name, c.season) for c in columns).items() if count > 1]
+        twice = [key for key, count in Counter((c.name, c.season, c.day) for c in columns).items() if count > 1]
         if twice and twice[0][1]:
             raise InputError(f"{where} has two columns for {twice[0][1].name}. Keep one, or use --columns.")
         for before, after in pairwise(columns):
@@ -141,7 +156,7 @@ class Melted:
         if self.block.layout.kind not in ("named", "members") or {"name", "id", "area", "lat"} & set(self.rows.keys):
             return False
         names = [column.name for column in columns]
-        if "lat" in self.block.about_columns() or any(words(name).startswith("obs") for name in names):
+        if "lat" in self.block.about_columns() or any(_is_observed(name) for name in names):
             return len(names) > 1 or "lat" in self.block.about_columns()
         if self.block.layout.kind == "members" or "model" in self.rows.keys:
             return False
@@ -201,7 +216,7 @@ class Melted:
         one_year = "day" in keys or most_rows <= (12 if "month" in keys else 1)
         named = [set(_YEAR.findall(text)) for text in (block.title, block.sheet.name, self.file.name.split("/")[-1])]
         if one_year and first is None and (found := next((years for years in named if len(years) == 1), None)):
-            years, self.named_by_year = self._all(int(found.pop())), True
+            years, self.named_by_date = self._all(int(found.pop())), True
         elif first is None:
             raise InputError(
                 f"{block.sheet.place()} has no year column. Add one, or if its rows are consecutive years, give the "
@@ -267,6 +282,9 @@ class Melted:
             return month_number(year + (runs_on & (month < month[0])), month), days, self._span(), {}
         if days.any() or "lead" in keys:
             raise InputError(f"{self.block.sheet.place()} has no column of months or seasons. Add one.")
+        if (sheet_month := named_month(self.block.sheet.name)) and not runs_on.any():
+            self.named_by_date = True
+            return month_number(year, sheet_month), days, 1, {}
         # December is in every season that crosses the new year.
         return month_number(year, 1 + 11 * runs_on), days, None, {} if runs_on.all() else {"years_only": 1}
 
@@ -280,7 +298,7 @@ class Melted:
         """A row for 1981/82 that runs from July to June holds months of two years."""
         columns = [c for c in self.block.layout.columns if c.name == column.name and c.season and not c.year]
         firsts = [c.season.first for c in columns if c.season]
-        in_turn = all((b - a) % 12 == 1 for a, b in pairwise(firsts)) and all(
+        in_turn = all((b - a) % 12 <= 1 for a, b in pairwise(firsts)) and all(
             b.position == a.position + 1 for a, b in pairwise(columns)
         )
         if not column.season or not firsts or not in_turn or column.season.first >= firsts[0]:
@@ -291,6 +309,10 @@ class Melted:
                 "its first or its last month. Write years as 1981/82, or put January first."
             )
         return runs_on
+
+
+def _is_observed(heading: str) -> bool:
+    return words(heading).startswith("obs") and words(heading) != "obsvalue"
 
 
 def _counted(steps: Array, stations: Array | None) -> Array:

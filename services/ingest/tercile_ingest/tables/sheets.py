@@ -141,6 +141,8 @@ def _separator(text: str) -> str | None:
     """None for columns that are parted by spaces. A comma comes last, since it may be the decimal mark."""
     lines = [re.sub(r'"[^"]*"', '""', line) for line in text[:200_000].split("\n")[:300]]
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
+    # The last lines outvote a long title.
+    lines += lines[-3:] * (len(lines) < 60)
     for mark in "\t;|,":
         if sum(mark in line for line in lines) > len(lines) / 2:
             spaced = sum(bool(re.search(r"\d,\d+ +-?\d+,\d", line)) for line in lines) > len(lines) / 2

@@ -20,10 +20,16 @@ from tercile_ingest.tables.sheets import Sheet, read_sheets
 from tercile_ingest.units import quantity_named, units_in
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
+from tercile_shared.months import named_month
 from tercile_shared.notices import Notices
 
 _NOT_A_STATION = re.compile(r"(sheet|feuil|feuille|hoja|planilha|folha|tabelle|лист|table|data|donnees|datos) ?\d*")
 _ASIDE = re.compile(r"(summary|notes?|read ?me|info|about|meta ?data|stat(istic)?s|charts?|legend|cover|resume)\b.*")
+_MEASURE = re.compile(
+    r"((monthly|daily|total|mean|average|max(imum)?|min(imum)?|number|no|of|relative|air|wet) )*"
+    r"(rain(fall|y)?|precipitation|temp(erature)?|humidity|sunshine|evaporation|wind|days)"
+    r"( (days|totals?|hours|speed|in|mm|max|min))*"
+)
 _YEAR = re.compile(r"(?<!\d)(1[789]\d\d|20\d\d)(?!\d)")
 
 
@@ -37,8 +43,10 @@ def read(file: InputFile, notices: Notices) -> Variables:
         )
     by_variable: dict[str, list[Series]] = defaultdict(list)
     positions: Positions = {}
+    _parted_by_sheet(tables)
     for table in _without_copies(tables, file, notices):
         station, variable = _named_by_sheet(table, file)
+        variable = _title_variable(table, tables) or variable
         positions |= {name or station: at for name, at in table.positions.items()}
         for series in table.series:
             series = _named(series, table.block, station, variable)
@@ -74,11 +82,15 @@ def _title_name(block: Block, blocks: list[Block]) -> str | None:
     """Where tables are stacked in one sheet, a title with no year in it names each one's station."""
     titles = [label(row[0]) for row in (block.sheet.rows[number] for number in block.title_rows) if row]
     name = titles[-1] if titles else ""
-    return (
-        name
-        if len(blocks) > 1 and all(other.title for other in blocks[:2]) and name and not _YEAR.search(name)
-        else None
-    )
+    stacked = len(blocks) > 1 and all(other.title for other in blocks[:2])
+    return name if stacked and name and not _YEAR.search(name) and not _MEASURE.fullmatch(words(name)) else None
+
+
+def _title_variable(table: Melted, tables: list[Melted]) -> str:
+    """Stacked tables may instead be one station's variables, each under a title that names nothing else."""
+    stacked = any(other is not table and other.block.sheet is table.block.sheet for other in tables)
+    titles = table.block.title.split(" | ") if stacked else []
+    return next((title for title in reversed(titles) if _MEASURE.fullmatch(words(title))), "")
 
 
 def _without_copies(tables: list[Melted], file: InputFile, notices: Notices) -> list[Melted]:
@@ -112,8 +124,7 @@ def _named_by_sheet(table: Melted, file: InputFile) -> tuple[str, str]:
     """The station and the variable. A sheet may be named for either, for both, or for a year."""
     stem = re.sub(r"(\.\w{1,4}){1,2}$", "", file.name.rpartition("/")[2]) or file.name
     sheet = table.block.sheet
-    yearly = _YEAR.search(sheet.name) and (table.named_by_year or not re.search(r"[^\W\d]", sheet.name))
-    if not sheet.name or yearly or _NOT_A_STATION.fullmatch(words(sheet.name)):
+    if not sheet.name or _is_named_for_dates(table) or _NOT_A_STATION.fullmatch(words(sheet.name)):
         return stem, ""
     if quantity_named(sheet.name) == "other":
         return sheet.name, ""
@@ -124,6 +135,34 @@ def _named_by_sheet(table: Melted, file: InputFile) -> tuple[str, str]:
         if quantity_named(p) != "other" or is_summary(p) or units_in(p) or words(p) in ("monthly", "daily")
     ]
     return " ".join(part for part in parts if part not in measure) or stem, " ".join(measure) or sheet.name
+
+
+def _is_named_for_dates(table: Melted) -> bool:
+    """A sheet named 2001 that holds other years is a station's number."""
+    name = table.block.sheet.name
+    named = [int(year) for year in _YEAR.findall(name)]
+    if table.named_by_date:
+        return bool(named or named_month(name))
+    years = np.concatenate([series.months for series in table.series]) // 12 + 1970
+    wordless = bool(named) and not re.search(r"[^\W\d]", name)
+    return wordless and bool(min(named) - 1 <= years.min() and years.max() <= max(named) + 1)
+
+
+def _parted_by_sheet(tables: list[Melted]) -> None:
+    """Where sheets give one name for the same dates, it is their province or their variable, and not their station."""
+    sheets: dict[tuple[str, str, int], set[str]] = defaultdict(set)
+    for table in tables:
+        first = table.series[0]
+        names = {name for s in table.series if s.stations is not None for name in s.stations.tolist()}
+        name = table.block.sheet.name
+        if len(names) == 1 and quantity_named(name) == "other" and not _NOT_A_STATION.fullmatch(words(name)):
+            for month in set(first.months.tolist()):
+                sheets[next(iter(names)), first.variable, month].add(name)
+    shared = {name for group in sheets.values() if len(group) > 1 for name in group}
+    for table in tables:
+        if table.block.sheet.name in shared and not {"name", "id"} & set(table.rows.keys):
+            table.series = [replace(series, stations=None) for series in table.series]
+            table.positions = dict(zip([""], table.positions.values(), strict=False))
 
 
 def _named(series: Series, block: Block, station: str, variable: str) -> Series:

@@ -33,7 +33,7 @@ _MOST_PANELS = 12
 SCORE_MAPS = {
     "rpss": ("Skill of the probabilities", "RPSS; above 0 beats climatology", _SKILL_SCORE, "significant"),
     "msss": ("Skill of the values", "MSSS; above 0 beats climatology", _SKILL_SCORE, "significant"),
-    "pearson": ("Correlation", "Pearson correlation", _CORRELATION, "correlation_significant"),
+    "pearson": ("Correlation", "Pearson correlation; below 0 means no signal", _CORRELATION, "correlation_significant"),
     "anomaly_correlation": ("Anomaly correlation", "Anomaly correlation", _CORRELATION, "significant"),
 }
 

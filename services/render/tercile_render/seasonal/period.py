@@ -17,6 +17,7 @@ CATEGORY_LABELS = ("Below normal", "Near normal", "Above normal")
 LEAST_FAVOURED = 0.4
 """Under this probability no category is called the most likely: it is too close to one in three."""
 
+_MOST_MM_A_DAY = 30
 _UNITS = {"degC": "°C", "unknown": ""}
 
 
@@ -33,13 +34,17 @@ class Period:
         )
         self.label: str = self.attrs["period_label"]
         self.units: str = _UNITS.get(self.attrs["units"], self.attrs["units"])
+        # Totals are often labelled as rates, and a bulletin must not repeat that.
+        if self.units == "mm/day" and self.forecast["climatology"].mean() > _MOST_MM_A_DAY:
+            self.units = ""
         self.quantity: str = self.attrs["quantity"]
         self.noun: str = self.attrs["variable"] if self.quantity == "other" else self.quantity
         self.place_dim = next((dim for dim in ("region", "station") if dim in self.forecast.dims), None)
 
     @property
     def start(self) -> str:
-        return f"{pd.Timestamp(self.attrs['start_date']):%B %Y}"
+        assumed = any(notice.code == "start_unknown" for notice in self.job.notices)
+        return f"{pd.Timestamp(self.attrs['start_date']):%B %Y}" + " (assumed)" * assumed
 
     @property
     def subtitle(self) -> str:
