@@ -25,6 +25,8 @@ _FIRST_NUMBERED_DAY = np.datetime64("2000-01-01", "s")
 class Moments:
     values: Array
     have_clock: bool
+    are_instants: bool = False
+    """Programs write plain dates with 00:00 too, so midnight only counts in the form 2024013100."""
     are_day_numbers: bool = False
 
 
@@ -102,7 +104,15 @@ class Columns:
             raise InputError(f"{self.sheet.place()}, column {self.headings[column]}: {error}.") from error
         read = dict(zip(distinct, zip(stamps, (minutes for _, minutes in parts), strict=True), strict=True))
         values = np.array(self._each(column, lambda cell: _moment(*read[cell])), "M8[s]")
-        return Moments(values, any(minutes is not None for _, minutes in parts))
+        clocks = [minutes for _, minutes in parts if minutes is not None]
+        instants = any(clocks) or (bool(clocks) and not any(":" in label(cell) for cell in distinct))
+        return Moments(values, bool(clocks), instants)
+
+    def is_sub_daily(self) -> bool:
+        """Going by its first rows."""
+        first = [cell for column in self.with_role("valid")[:1] for cell in self.cells(column)[:2000]]
+        stamps = set(map(_day_and_clock, first))
+        return len({day for day, _ in stamps}) < len(stamps)
 
     def _each(self, column: int, read: Callable[[Cell], object]) -> list[object]:
         column_cells, known = self.cells(column), {}

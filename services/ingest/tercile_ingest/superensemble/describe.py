@@ -1,4 +1,4 @@
-"""What an uploaded table of several models' forecasts holds."""
+"""What an uploaded table of several models' forecasts, or of observations made several times a day, holds."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from tercile_ingest import readers
 from tercile_ingest.quality import listed
 from tercile_ingest.superensemble.columns import Columns
 from tercile_ingest.superensemble.headings import is_observed, series_of
-from tercile_ingest.superensemble.table import arrays_of, find_table
+from tercile_ingest.superensemble.table import Arrays, arrays_of, find_table
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
@@ -28,34 +28,39 @@ def describe_table(file: InputFile, notices: Notices) -> DatasetSummary | None:
         table = find_table(file, found) if is_table(file) else None
     except InputError:
         return None
-    if table is None or not _holds_forecasts(table):
+    if table is None or not ((forecasts := _holds_forecasts(table)) or table.is_sub_daily()):
         return None
     try:
-        arrays = arrays_of(table, file, found)
+        arrays = arrays_of(table, file, found, observations=not forecasts)
     except InputError:
         if _is_seasonal_table(file):
             return None
         raise
     notices.extend(notice for notice in found if notice.code not in _FOR_THE_RUN)
+    return _summary(arrays, has_leads=forecasts and not any(notice.code in _FOR_THE_RUN for notice in found))
+
+
+def _summary(arrays: Arrays, *, has_leads: bool) -> DatasetSummary:
     models = list(dict.fromkeys(model for model, _ in arrays if model))
     variables = list(dict.fromkeys(variable for _, variable in arrays))
-    first = next(array for (model, _), array in arrays.items() if model)
-    days = first["start"].values.astype("M8[D]").tolist()
+    first = next(array for (model, _), array in arrays.items() if model or not models)
+    days = first[first.dims[0]].values.astype("M8[D]").tolist()
     located = "lat" in first.coords
     return DatasetSummary(
-        format="forecast table",
-        content="table",
+        format="forecast table" if models else "table of observations",
+        content="table" if models else "observations",
         variable=variables[0] if len(variables) == 1 else None,
         units=first.attrs["units"] if len(variables) == 1 else None,
-        sizes={"model": len(models)} | {str(dim): size for dim, size in first.sizes.items()},
+        sizes=({"model": len(models)} if models else {}) | {str(dim): size for dim, size in first.sizes.items()},
         first=days[0],
         last=days[-1],
-        leads=[] if any(notice.code in _FOR_THE_RUN for notice in found) else first["lead"].values.tolist(),
+        leads=first["lead"].values.tolist() if has_leads else [],
         box=[float(f(first[name].values)) for f in (np.nanmin, np.nanmax) for name in ("lon", "lat")]
         if located
         else None,
         names=first["station"].values[:_NAMES_SHOWN].tolist(),
-        details={"Models": listed(models, 40), "Variables": listed(variables, 40), "Leads are in": "hours"},
+        details={"Variables": listed(variables, 40)}
+        | ({"Models": listed(models, 40), "Leads are in": "hours"} if models else {}),
     )
 
 

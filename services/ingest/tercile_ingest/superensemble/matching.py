@@ -45,7 +45,7 @@ def variables(held: Held, spec: SuperensembleSpec, notices: Notices) -> list[Var
     if not observed:
         raise InputError("The table has no column headed observation. Add one, or give the observations with --obs.")
     chosen = _chosen_models(list(models), spec)
-    found = []
+    found: list[Variable] = []
     for key, observations in observed.items():
         matched = {model: entries for model in chosen if (entries := _match(key, observed, models[model], notices))}
         name = observations[-1][1].label
@@ -188,6 +188,8 @@ def times_of(variable: Variable, spec: SuperensembleSpec, notices: Notices) -> T
         starts, observed = starts[starts < end], observed[observed < end]
     if not starts.size:
         raise InputError(f"{variable.name} has no forecast that started by {spec.as_of}.")
+    if spec.as_of and (last := starts[-1].astype("M8[s]").item().date()) < spec.as_of:
+        notices.add("older_start", f"{variable.name}: the latest forecast by {spec.as_of} is that of {last}.")
     leads = np.unique([lead for entry in variable.forecasts for lead in entry.leads]) * HOUR
     valid, period = leads[:, None] + starts, int(np.diff(observed).min(initial=DAY))
     stamps = observed
@@ -204,6 +206,11 @@ def times_of(variable: Variable, spec: SuperensembleSpec, notices: Notices) -> T
         leads, valid = leads[hours], valid[hours]
     used = np.isin(stamps, valid)
     index = np.where(np.isin(valid, stamps), np.searchsorted(stamps[used], valid), -1)
-    delay = 0 if all(entry.instants for entry in variable.observations) else period
+    latest = variable.observations[-1]
+    if latest.quantity == "rainfall" and period < DAY and not (leads % DAY).any():
+        message = f"each observation covers {period // HOUR} hours. Check that the forecasts do too."
+        notices.add("rain_period", f"{variable.name}: {message}")
+    spans_time = latest.quantity == "rainfall" or latest.variable in ("tmax", "tmin")
+    delay = period if spans_time or not all(entry.instants for entry in variable.observations) else 0
     delay = delay if spec.observation_delay is None else spec.observation_delay * HOUR
     return Times(starts, leads, observed[used], index, observed[used] + delay)

@@ -120,7 +120,7 @@ class Source:
 
     @cached_property
     def _readers(self) -> dict[str, tuple[InputFile, str | None, _Reader]]:
-        found = {}
+        found: dict[str, tuple[InputFile, str | None, _Reader]] = {}
         for number, member in enumerate(self._members):
             held, wanted = self._open(member), member.options.variable
             if wanted is not None:
@@ -173,9 +173,8 @@ class Source:
         )
 
     def _values(self, entry: Entry, target: Sites, block: slice, notices: Notices) -> xr.Dataset:
-        before = len(self._notices)
         array = self._array(entry.key, Notices())[block].load()
-        notices.extend(self._notices[before:] if before else [])
+        notices.extend(self._notices)
         values = (array.mean("member") if "member" in array.dims else array).values
         values = values.reshape(len(array), max(len(entry.leads), 1), len(entry.levels), entry.sites.size)
         if not entry.sites.stations and entry.sites != target:

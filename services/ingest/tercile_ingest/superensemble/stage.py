@@ -14,6 +14,7 @@ from tercile_ingest.readers.field import check_size
 from tercile_ingest.superensemble import matching
 from tercile_ingest.superensemble.matching import DAY, HOUR, Held, Times, Variable
 from tercile_ingest.superensemble.sources import Entry, Sites, Source
+from tercile_ingest.superensemble.table import ONLY_PLACE
 from tercile_shared.errors import InputError
 from tercile_shared.job import Job
 from tercile_shared.kernels import progress_within
@@ -119,7 +120,7 @@ def _positions(labels: Array | list[int] | list[float], axis: Array) -> Array:
 
 
 def _at_stations(values: Array, own: Sites, target: Sites) -> Array:
-    if not own.stations or not target.stations or (own.stations == [matching.ONLY_PLACE] and target.size == 1):
+    if not own.stations or not target.stations or (own.stations == [ONLY_PLACE] and target.size == 1):
         return values
     index = {name: position for position, name in enumerate(own.stations)}
     positions = np.array([index.get(name, -1) for name in target.stations])

@@ -58,7 +58,7 @@ def arrays_of(
     if observations:
         if (valid := valid_times(table, notices)) is None:
             raise InputError(f"{table.sheet.place()} has no column headed date.")
-        times = Timing(valid.values, valid.values, valid.have_clock)
+        times = Timing(valid.values, valid.values, valid.are_instants)
     else:
         observed = next((column for one, column in values.items() if one.model is None), None)
         times = timing(table, lead, stations.index, observed, notices)
@@ -71,7 +71,7 @@ def arrays_of(
         # Observations are often missing from the rows of an earlier issue, so they come from every row.
         raw = _field(column, np.arange(column.size) if model is None else rows, stations, times, model is None)
         units = units or next((one.units for one, _ in related if one.units), "")
-        name = variable or ("value" if quantity == "other" else quantity)
+        name = variable or file.options.variable or ("value" if quantity == "other" else quantity)
         raw = replace(raw, name=name, units=units, quantity=None if quantity == "other" else quantity)
         arrays[model, name] = finish(raw, file, notices)
     return arrays

@@ -48,20 +48,20 @@ def timing(table: Columns, given_lead: str | None, stations: Array, observed: Ar
         return _between(table, start, valid)
     leads = _leads(table, given_lead, notices)
     if start:
-        return Timing(start.values, start.values + leads, start.have_clock or bool((leads % DAY).any()))
+        return Timing(start.values, start.values + leads, start.are_instants or bool((leads % DAY).any()))
     assert valid is not None
     if observed is not None and _clashes(stations, valid.values + leads, observed) * 10 < _clashes(
         stations, valid.values, observed
     ):
         message = "its dates are read as starts, since rows for the same day then have the same observation."
         notices.add("start_assumed", f"{table.sheet.place()}: {message}")
-        return Timing(valid.values, valid.values + leads, valid.have_clock)
-    return Timing(valid.values - leads, valid.values, valid.have_clock)
+        return Timing(valid.values, valid.values + leads, valid.are_instants)
+    return Timing(valid.values - leads, valid.values, valid.are_instants)
 
 
 def _between(table: Columns, start: Moments, valid: Moments) -> Timing:
     if valid.have_clock and not ((valid.values - start.values) % HOUR).any():
-        found = Timing(start.values, valid.values, True)
+        found = Timing(start.values, valid.values, valid.are_instants)
     else:
         local = start.values
         if table.with_role("valid") and table.with_role("valid_utc"):

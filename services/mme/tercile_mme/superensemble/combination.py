@@ -8,11 +8,11 @@ import numpy as np
 from tercile_mme.superensemble.best import Best, RainMatch, Tuning, skew, tune
 from tercile_mme.superensemble.regression import Moments, equal_weights, least_squares
 from tercile_mme.superensemble.training import Calendar, model_groups, training_rows, usable_models
-from tercile_shared.kernels import Array, in_threads
+from tercile_shared.kernels import Array, blocks, in_threads
 from tercile_shared.specs.superensemble import SuperensembleSpec
 
 _POOLED_PLACES, _TUNING_PLACES = 1000, 150
-_BLOCK_VALUES = 400_000
+_BLOCK_VALUES, _PLACES_A_TICK = 400_000, 30_000
 # Tuning is costly and changes slowly, so it is kept until this share of the training rows is new.
 _RETUNE_SHARE = 0.1
 
@@ -61,8 +61,10 @@ class Combiner:
         if groups and "best" in self.methods:
             self._retune(rows, *groups[0], afresh=afresh)
         for models, places in groups:
-            self._fit_group(fit, models, rows, places)
-            tick()
+            best = self._pooled(fit, models, rows, places) if "best" in self.methods else None
+            for some in blocks(places.size, _PLACES_A_TICK):
+                self._fit_places(fit, best, models, rows, places[some])
+                tick()
         if "mean" in self.methods:
             index = self.methods.index("mean")
             fit.weights[index] = np.where(today, 1 / np.maximum(today.sum(axis=0), 1), np.nan)
@@ -84,9 +86,7 @@ class Combiner:
             self.tuning = tune(self._sample(models, rows, _spread(places, _TUNING_PLACES)), rain=self._rain)
             self._tuned_on = rows
 
-    def _fit_group(self, fit: Fit, models: Array, rows: Array, places: Array) -> None:
-        best = self._pooled(fit, models, rows, places) if "best" in self.methods else None
-
+    def _fit_places(self, fit: Fit, best: Best | None, models: Array, rows: Array, places: Array) -> None:
         def fit_block(block: slice) -> None:
             chosen = places[block]
             sample = self._sample(models, rows, chosen)

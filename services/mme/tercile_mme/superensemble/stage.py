@@ -1,6 +1,7 @@
 """Forecast every start that can be verified, and the latest, with weights that each could have had."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,8 +48,9 @@ def _combine(job: Job[SuperensembleSpec], progress: Callable[[float, str], None]
         if span.size:
             write_slab(path, "value", (level, lead), values)
             write_slab(path, "climatology", (level, lead), climatology)
+        done = verified[lead].size / (verified[lead].size + 1)
+        latest.add(level, lead, combiner, models[:, -1], partial(report, done, message))
         report(1, message)
-        latest.add(level, lead, combiner, models[:, -1])
         del models, combiner, values, climatology  # Before the next slab is read.
     if span.size:
         job.save_file(COMBINED, path)
@@ -71,8 +73,9 @@ def _hindcasts(
     values = np.full((len(combiner.methods), span.size, places), np.nan, np.float32)
     climatology = values[0].copy()
     for number, target in enumerate(targets):
-        report(number / (targets.size + 1), message)
-        fit = combiner.fit(target)
+        tick = partial(report, number / (targets.size + 1), message)
+        tick()
+        fit = combiner.fit(target, tick=tick)
         values[:, target - span[0]], climatology[target - span[0]] = combiner.forecast(target, fit), fit.climatology
     return values, climatology
 
@@ -89,9 +92,9 @@ class _Latest:
         self.training_size = np.zeros(slabs, np.int32)
         self.tuning = np.full((len(_TUNING), *slabs[:2]), np.nan)
 
-    def add(self, level: int, lead: int, combiner: Combiner, models: Array) -> None:
+    def add(self, level: int, lead: int, combiner: Combiner, models: Array, tick: Callable[[], object]) -> None:
         target = self.data.starts.size - 1
-        fit = combiner.fit(target, afresh=True)
+        fit = combiner.fit(target, afresh=True, tick=tick)
         self.value[:, lead, level] = np.vstack([combiner.forecast(target, fit), models])
         self.weight[:, :, lead, level], self.intercept[:, lead, level] = fit.weights, fit.intercepts
         self.training_size[lead, level] = fit.training_size
@@ -100,7 +103,7 @@ class _Latest:
 
     def save(self, job: Job[SuperensembleSpec]) -> None:
         data, label, slab = self.data, self.data.places.label, ("lead", "level")
-        issued = np.isfinite(self.value).any(axis=(1, 2, 3))
+        issued = np.asarray(np.isfinite(self.value).any(axis=(1, 2, 3)))
         headline = [*self.methods, *data.model_names][int(issued.argmax())]
         self._notify(job, issued)
         value = label(self.value, ("source", *slab), f"forecast {data.header.attrs['variable']}", data.units)

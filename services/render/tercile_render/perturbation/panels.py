@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
 
 from tercile_render.figures import add_legend, panel_figure, shorten
 from tercile_render.maps import Map, colour_bar
-from tercile_render.style import ALERT, INK, Scale, diverging_scale, sequential_scale, source_styles
+from tercile_render.style import ALERT, INK, Scale, diverging_scale, source_styles
 from tercile_shared.specs.perturbation import PerturbationSpec
 
 SOURCES = {"ensemble_mean": "Ensemble mean", "control": "Control", "persistence": "Persistence"}
@@ -33,7 +35,7 @@ class Case:
 
     @property
     def subtitle(self) -> str:
-        named = "" if self.name == "analysis" else f"{self.name}, "
+        named = "Run " if self.name == "analysis" else f"{self.name}, "
         return f"{named}{self.diagnostics.attrs['period_label']}; {self.spec.members} members. Red is the box."
 
     @cached_property
@@ -63,7 +65,10 @@ class Case:
 
 def mean_and_spread(case: Case) -> Figure:
     view = case.view
-    scale = sequential_scale(view["wind_spread"], "YlOrBr", "Spread of the wind (m/s)")
+    edges = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, max(float(view["wind_spread"].quantile(0.999)), 1e-3))
+    scale = Scale(
+        np.asarray(edges).tolist(), ("#ffffff", "#fee391", "#fe9929", "#cc4c02"), "Spread of the wind (m/s)", "max"
+    )
     figure, panels = _by_day(case, view["wind_spread"], scale, "Ensemble mean wind and spread at 850 hPa")
     for axes, (_, day) in zip(panels, view.groupby("lead"), strict=True):
         _arrows(axes, day["u_mean"][0], day["v_mean"][0], 10, "10 m/s")
@@ -74,7 +79,7 @@ def circular_variance(case: Case) -> Figure:
     scale = Scale([0, 0.0001, 0.001, 0.01, 0.03, 0.1, 0.3, 1], "PuRd", "Circular variance (0: all agree)", "neither")
     figure, panels = _by_day(case, case.view["circular_variance"], scale, "Mean wind direction and its uncertainty")
     for axes, direction in zip(panels, np.radians(case.view["mean_direction"]), strict=True):
-        _arrows(axes, -np.sin(direction), -np.cos(direction), 1.3)  # type: ignore[arg-type]
+        _arrows(axes, -np.sin(direction), -np.cos(direction), 1.3)
     return figure
 
 
@@ -145,7 +150,8 @@ def comparison(cases: list[Case]) -> Figure:
     figure, panels = panel_figure("The starts compared", count=3, size=(2.4, 2.0))
     styles = source_styles(case.name for case in cases)
     for case in cases:
-        days, style = case.diagnostics["lead"], styles[case.name] | {"marker": "o"}
+        days, style = case.diagnostics["lead"], styles[case.name]
+        style["marker"] = "o"
         states = case.diagnostics["monsoon_state"]
         panels[0].plot(case.vectors["vector"], case.vectors["singular_value"], **style)
         panels[1].plot(days, case.diagnostics["box_wind_spread"], **style)
@@ -174,7 +180,13 @@ def _arrows(axes: Axes, u: xr.DataArray, v: xr.DataArray, usual: float, key: str
     step = max(1, round(u.sizes["lon"] / _ARROWS_ACROSS))
     u, v = (part[step // 2 :: step, step // 2 :: step] for part in (u, v))
     lon = axes.get_xlim()[0] + (u["lon"].values - axes.get_xlim()[0]) % 360
-    style = {"scale": usual * _ARROWS_ACROSS, "width": 0.004, "pivot": "middle", "color": INK, "zorder": 3}
+    style: dict[str, Any] = {
+        "scale": usual * _ARROWS_ACROSS,
+        "width": 0.004,
+        "pivot": "middle",
+        "color": INK,
+        "zorder": 3,
+    }
     arrows = axes.quiver(lon, u["lat"].values, u.values, v.values, **style)
     if key:
         axes.quiverkey(arrows, 0.95, 1.04, usual, key, labelpos="W", fontproperties={"size": 7.5})

@@ -1,5 +1,7 @@
 """Scores by lead, threshold and day."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -89,6 +91,8 @@ def forecast_by_lead(results: Results) -> Figure:
     values = results.forecast["value"]
     values = values.stack(place=["lat", "lon"]) if "lat" in values.dims else values.rename(station="place")
     values = values.dropna("place", how="all") if values.notnull().any() else values
+    if values.sizes["lead"] == 1:
+        return _forecast_by_place(results, values.isel(lead=0))
     shown = values.isel(place=slice(6))
     subtitle = results.period
     subtitle += f". The first {shown.sizes['place']} of {values.sizes['place']} places." * (shown.size < values.size)
@@ -104,10 +108,27 @@ def forecast_by_lead(results: Results) -> Figure:
     return figure
 
 
+def _forecast_by_place(results: Results, values: xr.DataArray) -> Figure:
+    subtitle = f"{results.period}, {results.lead_text(int(values['lead'])).lower()}"
+    figure, (axes,) = panel_figure(results.with_units(f"Forecast of {results.name}"), subtitle, size=(7.5, 2.8))
+    styles: dict[str, dict[str, Any]] = {
+        name: style | {"linestyle": "", "marker": "o" if name in results.methods else "."}
+        for name, style in results.styles.items()
+    }
+    for name, style in reversed(styles.items()):
+        axes.plot(values.sel(source=name).values, **style)
+    named = a_few(list(range(values.sizes["place"])), 8)
+    axes.set_xticks(named, [shorten(str(name), 12) for name in values["place"].values[named]])
+    axes.set_xlabel("Place")
+    add_legend(figure, styles)
+    return figure
+
+
 def mean_weights(results: Results) -> Figure | None:
     weights = results.weights["weight"].sel(source=[m for m in ("best", "superensemble") if m in results.methods])
     if weights.isnull().all():
         return None
+    weights = weights.fillna(0).where(weights.notnull().any("model"))
     weights = weights.mean([dim for dim in weights.dims if dim not in ("source", "model")])
     names, title = weights["model"].values.tolist(), f"Weights for {results.name}"
     size = (3, 0.22 * len(names) + 0.3)

@@ -7,11 +7,12 @@ from matplotlib.figure import Figure
 
 from tercile_render.figures import shorten
 from tercile_render.maps import Map, colour_bar
-from tercile_render.style import INK, Scale, sequential_scale
+from tercile_render.style import Scale, sequential_scale
 from tercile_render.superensemble.results import Results, a_few
 
 _MOST_WEIGHT_MAPS = 12
 _CONTOUR_CELLS = 28
+_CONTOURS = "#c0148c"  # Apart from the coasts, and from every scale.
 
 
 def forecast(results: Results, places: Map) -> Figure | None:
@@ -34,14 +35,14 @@ def over_analysis(results: Results, places: Map, example: xr.Dataset) -> Figure:
     case = example.sel(lead=lead)
     errors = ((case["value"] - case["observed"]) ** 2).mean(places.dims).dropna("source")
     names = [name for name in errors["source"].values.tolist() if name in results.methods]
-    valid = np.datetime_as_string(case["valid_time"].values, "m").replace("T", " ").removesuffix(" 00:00")
+    valid = str(case["valid_time"].values.astype("M8[m]")).replace("T", " ").removesuffix(" 00:00")
     subtitle = f"{results.lead_text(lead)}, valid {valid}. Lines are the forecast, and colours what was observed."
     figure, panels = places.figure(f"Forecasts of {results.name} over the analysis", subtitle, len(names), columns=2)
     scale = _scale(results, case["observed"])
     for axes, name in zip(panels, names, strict=True):
         places.shade(axes, case["observed"], scale)
         _contours(
-            axes, places, case["value"].sel(source=name), [edge for edge in scale.edges if edge or not results.is_rain]
+            axes, places, case["value"].sel(source=name), list(scale.edges[2::2] if results.is_rain else scale.edges)
         )
         axes.set_title(name)
     colour_bar(panels, scale)
@@ -74,7 +75,7 @@ def _contours(axes: Axes, places: Map, values: xr.DataArray, levels: list[float]
         lat, lon, field = _gridded(places, lat, lon, field)
     if min(field.shape) > 1 and any(np.nanmin(field) < level < np.nanmax(field) for level in levels):
         order = np.argsort(lon)
-        lines = axes.contour(lon[order], lat, field[:, order], levels, colors=INK, linewidths=0.8, zorder=4)
+        lines = axes.contour(lon[order], lat, field[:, order], levels, colors=_CONTOURS, linewidths=1.1, zorder=4)
         axes.clabel(lines, fmt=lambda level: f"{level:g}".replace("-", "−"), fontsize=7)
 
 

@@ -132,9 +132,11 @@ class _Verification:
         valid = np.full(data.shape[::-1], np.datetime64("NaT", "s"))
         for (level, lead), (values, moment) in self.examples.items():
             examples[:, lead, level], valid[lead, level] = values, moment
-        files = {EXAMPLE: (examples, slab, {"valid_time": (slab, valid)})}
+        files: dict[str, tuple[Array, tuple[str, ...], dict[str, Any]]] = {
+            EXAMPLE: (examples, slab, {"valid_time": (slab, valid)})
+        }
         if self.hindcast is not None:
-            files["hindcast.nc"] = (self.hindcast, ("start", *slab), {"start": self.starts})  # type: ignore[assignment]
+            files["hindcast.nc"] = (self.hindcast, ("start", *slab), {"start": self.starts})
         for name, (values, dims, coords) in files.items():
             variables = {
                 "value": label(values[:-1], ("source", *dims), "forecast", data.units),
