@@ -5,13 +5,14 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache, wraps
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from tercile_shared.errors import import_extra
 
@@ -70,9 +71,14 @@ def in_threads(function: Callable[[slice], object], length: int, *, least: int, 
     list(map(function, parts) if len(parts) < 2 else _threads(os.getpid()).map(function, parts))
 
 
+def one_blas_thread() -> AbstractContextManager[object]:
+    """On matrices as small as ours, BLAS's own threads only compete with the tasks and slow them severalfold."""
+    return cast(AbstractContextManager[object], threadpool_limits(1, "blas"))
+
+
 def map_tasks(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], most_threads: int = CORES) -> Iterator[T]:
     """Give `function(*task)` in order, from the cluster if one is in use. Few tasks are held in memory at a time."""
-    with ThreadPoolExecutor(min(CORES, most_threads)) as threads:
+    with one_blas_thread(), ThreadPoolExecutor(min(CORES, most_threads)) as threads:
         executor, slots = _cluster.get() or (threads, CORES)
         running: deque[Future[T]] = deque()
         for task in tasks:

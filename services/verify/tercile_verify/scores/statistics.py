@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -73,10 +73,10 @@ def _skill_over_the_mean(totals: Array) -> Array:
     return 1 - ratio(ff + oo - 2 * fo + (f - o) ** 2, oo)
 
 
-BIAS = Statistic(sums.errors, 3)
-MAE = Statistic(sums.errors, 3, lambda totals: totals[1])
-MSE = Statistic(sums.errors, 3, lambda totals: totals[2])
-RMSE = Statistic(sums.errors, 3, lambda totals: np.sqrt(totals[2]))
+BIAS = Statistic(sums.errors, constants=[np.array([sums.SIGNED])])
+MAE = Statistic(sums.errors, constants=[np.array([sums.ABSOLUTE])])
+MSE = Statistic(sums.errors, constants=[np.array([sums.SQUARED])])
+RMSE = replace(MSE, formula=lambda totals: np.sqrt(totals[0]))
 STANDARD_DEVIATION = Statistic(sums.moments, 5, lambda totals: np.sqrt(abs(totals[2])))
 PEARSON = Statistic(sums.moments, 5, _correlation)
 SPEARMAN = Statistic(pairs.rank_moments, 5, _correlation)

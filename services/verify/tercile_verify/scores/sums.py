@@ -4,7 +4,9 @@ import numpy as np
 
 from tercile_shared.kernels import Array, kernel, kernel_for
 
-_TILE = 2000
+SIGNED, ABSOLUTE, SQUARED = 0.0, 1.0, 2.0
+
+_TILE = 4000
 _FEW_CELLS = 16
 
 
@@ -17,11 +19,10 @@ def _side_by_side(values: Array) -> bool:
 
 
 @kernel
-def _error_terms(f: float, o: float, w: float) -> tuple[float, float, float, float, float]:
+def _error_terms(f: float, o: float, w: float, kind: float) -> tuple[float, float, float]:
     error = f - o
-    known = (w > 0) & (error == error)
-    error, w = (error, w) if known else (0.0, 0.0)
-    return 1.0 * known, w, w * error, w * abs(error), w * error * error
+    loss = error * error if kind == SQUARED else abs(error) if kind == ABSOLUTE else error
+    return (1.0, w, w * loss) if (w > 0) & (error == error) else (0.0, 0.0, 0.0)
 
 
 @kernel
@@ -31,37 +32,28 @@ def _moment_terms(f: float, o: float, w: float) -> tuple[float, float, float, fl
     return 1.0 * known, w, w * f, w * o, w * f * f, w * o * o, w * f * o
 
 
-@kernel_for("in2 in2 in2 out")
-def errors(forecast: Array, observed: Array, weights: Array, out: Array) -> None:
-    """The mean error, absolute error and squared error."""
-    cases = forecast.shape[1]
+@kernel_for("in2 in2 in2 in1 out")
+def errors(forecast: Array, observed: Array, weights: Array, kinds: Array, out: Array) -> None:
+    """The mean error: `SIGNED`, `ABSOLUTE` or `SQUARED`, as the one value of `kinds` says."""
+    cases, kind = forecast.shape[1], kinds[0]
     for first in range(0, len(out), _TILE):
         f, o, w = forecast[first : first + _TILE], observed[first : first + _TILE], weights[first : first + _TILE]
-        count, total = np.zeros(len(f)), np.zeros(len(f))
-        plain, absolute, squared = np.zeros(len(f)), np.zeros(len(f)), np.zeros(len(f))
+        count, total, loss = np.zeros(len(f)), np.zeros(len(f)), np.zeros(len(f))
         if _side_by_side(f):
             for case in range(cases):
                 fs, os = np.ascontiguousarray(f[:, case]), np.ascontiguousarray(o[:, case])
                 if case == 0 or w.strides[1]:
                     ws = np.ascontiguousarray(w[:, case])
                 for c in range(len(f)):
-                    n, t, e, a, s = _error_terms(fs[c], os[c], ws[c])
-                    count[c], total[c] = count[c] + n, total[c] + t
-                    plain[c], absolute[c], squared[c] = plain[c] + e, absolute[c] + a, squared[c] + s
+                    n, t, e = _error_terms(fs[c], os[c], ws[c], kind)
+                    count[c], total[c], loss[c] = count[c] + n, total[c] + t, loss[c] + e
         else:
             for c in range(len(f)):
                 for case in range(cases):
-                    n, t, e, a, s = _error_terms(f[c, case], o[c, case], w[c, case])
-                    count[c], total[c] = count[c] + n, total[c] + t
-                    plain[c], absolute[c], squared[c] = plain[c] + e, absolute[c] + a, squared[c] + s
+                    n, t, e = _error_terms(f[c, case], o[c, case], w[c, case], kind)
+                    count[c], total[c], loss[c] = count[c] + n, total[c] + t, loss[c] + e
         for c in range(len(f)):
-            row = out[first + c]
-            row[0], row[1], row[2], row[3] = (
-                count[c],
-                plain[c] / total[c],
-                absolute[c] / total[c],
-                squared[c] / total[c],
-            )
+            out[first + c, 0], out[first + c, 1] = count[c], loss[c] / total[c]
 
 
 @kernel

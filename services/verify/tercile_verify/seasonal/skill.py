@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from tercile_shared.kernels import Array, map_tasks
+from tercile_shared.kernels import Array, map_tasks, one_blas_thread
 from tercile_shared.places import Places
 from tercile_verify.scores.events import COST_LOSS, NEVER, THRESHOLDS
 from tercile_verify.seasonal import area, resampling
@@ -40,7 +40,7 @@ class Skill:
         cases = max(self.truth.observed.size, 1)
         threads = max(1, int(_BYTES_FOR_SOURCES / _BYTES_PER_CASE / cases)) if cases > _WORTH_THREADS else 1
         scored: list[_Scored] = []
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_blas_thread():
             counts = self._year_counts()
             named = "lat" not in self.places.dims and self.places.example.size <= _MOST_PLACES_WITH_CURVES
             tasks = ((self._sample(source), counts, named) for source in self.sources)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from tercile_mme.seasonal.best.local import local_prediction
-from tercile_mme.seasonal.best.pooling import Target
+from tercile_mme.seasonal.best.pooling import Prior, Target
 from tercile_mme.seasonal.best.remote import ridge_smoother, similarity
 from tercile_mme.seasonal.best.smoothing import Smoother
 from tercile_mme.seasonal.fields import Field, standardise, training_years
@@ -15,10 +15,13 @@ from tercile_shared.climate import Folds
 from tercile_shared.kernels import Array
 
 _NEAR_DEGREES, _FAR_DEGREES = 2.0, 4.0
-_USUAL_BLEND = np.array([0.25, 0.05, 0.8])
-"""Of the local prediction, the whole-field one, and the whole-field one for the neighbourhood."""
-_BLEND_SPREADS = [(0.6, 0.08**2 * np.eye(3)), (0.07, 0.5**2 * np.eye(3))]
-"""The blend is usually near that and sometimes far from it. One time in three there is no skill at all."""
+# Of the local prediction, the whole-field one, and the whole-field one for the neighbourhood. The usual blend is mostly
+# the last; sometimes the local one says it all, or anything goes. About one time in three there is no skill at all.
+_BLENDS = [
+    Prior(0.6, np.array([0.25, 0.05, 0.8]), 0.08**2 * np.eye(3)),
+    Prior(0.02, np.array([0.85, 0.15, 0.1]), 0.1**2 * np.eye(3)),
+    Prior(0.05, np.array([0.25, 0.05, 0.8]), 0.5**2 * np.eye(3)),
+]
 _TREND_SHARE = {"temperature": 0.3, "other": 0.12}
 _WILDEST_RAIN, _FARTHEST_TIME = 2.5, 2.0
 _OWN_ERROR_SHARE = 0.2
@@ -73,7 +76,7 @@ def _predict(setting: Setting, target: Target, rows: Array) -> tuple[Array, Arra
     share = _TREND_SHARE.get(setting.quantity, _TREND_SHARE["other"])
     smoother = ridge_smoother(similarity(z, setting.field.weights, tempered, _time(setting, rows), share), target)
     parts = np.stack([local, smoother @ target.scores, smoother @ _neighbourhood(target, setting.far)])
-    return np.tensordot(target.regress(parts[:, :-1], _USUAL_BLEND, _BLEND_SPREADS), parts, 1), weights
+    return np.tensordot(target.regress(parts[:, :-1], _BLENDS), parts, 1), weights
 
 
 def _standardised(values: Array, rows: Array, quantity: str) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tercile_mme.seasonal.best.pooling import Target
+from tercile_mme.seasonal.best.pooling import Prior, Target
 from tercile_mme.seasonal.best.smoothing import Smoother
 from tercile_shared.kernels import Array
 
@@ -30,11 +30,12 @@ def local_prediction(z: Array, target: Target, near: Smoother, far: Smoother) ->
     for model, own in enumerate(z):
         predictors[model], predictors[models + model] = own, _unit(near(own, own.any(axis=0)), target)
     shared, separate = np.ones((models, models)) / models**2, np.eye(models) / models
-    spreads = [
-        (chance, np.kron(np.eye(2) / 2, max(_CORRELATION_SD, sd) ** 2 * shared + sd**2 * separate))
+    usual = np.full(2 * models, _USUAL_CORRELATION / (2 * models))
+    priors = [
+        Prior(chance, usual, np.kron(np.eye(2) / 2, max(_CORRELATION_SD, sd) ** 2 * shared + sd**2 * separate))
         for chance, sd in _MODEL_DIFFERENCES
     ]
-    weights = target.regress(predictors[:, :-1], np.full(2 * models, _USUAL_CORRELATION / (2 * models)), spreads)
+    weights = target.regress(predictors[:, :-1], priors)
     pooled = np.tensordot(weights, predictors, 1)[:-1]
     correlation = np.sqrt(target.weights @ (pooled**2 * target.known).sum(axis=0))
     # Even with no skill overall, the plain mean may have some in places.

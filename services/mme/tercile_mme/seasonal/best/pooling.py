@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import nnls
@@ -14,6 +14,14 @@ from tercile_shared.climate import ranks_of
 from tercile_shared.kernels import Array
 
 _LEAST_NOISE = 0.05
+
+
+class Prior(NamedTuple):
+    """A normal distribution of coefficients, and the chance that it is the right one."""
+
+    chance: float
+    mean: Array
+    covariance: Array
 
 
 @dataclass(frozen=True)
@@ -56,35 +64,33 @@ class Target:
         excess = (products**2).sum() / max(np.trace(products) ** 2, 1e-300) - sampling
         return float(np.clip((1 - sampling) / max(excess, 1e-9), 1, self.counted.sum()))
 
-    def regress(self, predictors: Array, prior: Array, spreads: Sequence[tuple[float, Array]]) -> Array:
+    def regress(self, predictors: Array, priors: Sequence[Prior]) -> Array:
         """Non-negative coefficients of `predictors(predictor, training year, place)`, the same at every place.
 
-        Their prior is a mixture of normals about `prior`; `spreads` gives each one's probability and covariance.
-        The probability left over is that all the coefficients are zero.
+        They are averaged over the `priors`, the usual one first. The chance left over is that all of them are zero.
         Neighbours repeat each other, so the sample's worth is judged from how the products vary between years.
         """
         root = np.sqrt(self.weights)
         weighted = predictors * (self.known * root)
         yearly = np.einsum("iyp,yp->iy", weighted, self.scores * root)
-        flat = weighted.reshape(len(prior), -1)
+        flat = weighted.reshape(len(predictors), -1)
         products, cross, variance = flat @ flat.T, yearly.sum(axis=1), ((self.scores * root) ** 2).sum()
-        noise = max(variance - prior @ (2 * cross - products @ prior), _LEAST_NOISE)
         cases = np.trace(products) * variance / max(len(self.scores) * yearly.var(axis=1, ddof=1).sum(), 1e-300)
         cases = float(np.clip(cases, self.years[self.counted].mean(), self.known.sum()))
-        chances = [chance for chance, _ in spreads]
+        chances, coefficients = [prior.chance for prior in priors], priors[0].mean
         chances.append(max(1 - sum(chances), 1e-300))
         for _ in range(2):
-            fits = [_posterior(products * cases / noise, cross * cases / noise, prior, spread) for _, spread in spreads]
-            shares = softmax(np.log(chances) + np.array([*(evidence for _, evidence in fits), 0]))[:-1]
-            coefficients = shares @ np.array([fit[0] for fit in fits])
             noise = max(variance - coefficients @ (2 * cross - products @ coefficients), _LEAST_NOISE)
+            fits = [_posterior(products * cases / noise, cross * cases / noise, prior) for prior in priors]
+            shares = softmax(np.log(chances) + np.array([*(evidence for _, evidence in fits), 0]))[:-1]
+            coefficients = shares @ np.array([fit for fit, _ in fits])
         return np.asarray(coefficients)
 
 
-def _posterior(precision: Array, cross: Array, prior: Array, spread: Array) -> tuple[Array, float]:
+def _posterior(precision: Array, cross: Array, prior: Prior) -> tuple[Array, float]:
     """The most probable non-negative coefficients, and the log evidence for this prior over coefficients of zero."""
-    firmness = np.linalg.inv(spread)
+    mean, firmness = prior.mean, np.linalg.inv(prior.covariance)
     root = np.linalg.cholesky(precision + firmness)
-    fit = nnls(root.T, np.linalg.solve(root, cross + firmness @ prior), maxiter=100 * len(prior))[0]
-    gain = 2 * fit @ cross - fit @ precision @ fit - (fit - prior) @ firmness @ (fit - prior)
-    return fit, float(gain / 2 - np.log(root.diagonal()).sum() - np.linalg.slogdet(spread)[1] / 2)
+    fit = nnls(root.T, np.linalg.solve(root, cross + firmness @ mean), maxiter=100 * len(mean))[0]
+    gain = 2 * fit @ cross - fit @ precision @ fit - (fit - mean) @ firmness @ (fit - mean)
+    return fit, float(gain / 2 - np.log(root.diagonal()).sum() - np.linalg.slogdet(prior.covariance)[1] / 2)
