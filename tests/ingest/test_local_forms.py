@@ -25,7 +25,7 @@ from tests.ingest.builders import (
     write_table,
     write_workbook,
 )
-from tests.ingest.test_tables import CLEAN, DATES, EVERY, STATIONS, YEARS, by_year, days, rain
+from tests.ingest.test_tables import CLEAN, DATES, EVERY, STATIONS, YEARS, by_year, days, in_columns, rain
 
 
 def dekads(station, year, month):
@@ -57,6 +57,7 @@ TABLES = {
     "day_of_year": [["Station", "Year", "DOY", "Rain"], *daily(lambda s, d, v: [s, d.year, d.timetuple().tm_yday, v])],
     "days_under_an_unknown_heading": [["Station", "Date", "P"], *daily(lambda *cells: cells)],
     "no_headings": LONG,
+    "unknown_row_under_names": [["ID", *STATIONS], ["Ostwert", 104.2, 103.9], *in_columns("{}{:02d}".format)],
     "unheaded_dates": [["Station", "", "Rain"], *LONG],
     "unknown_word_for_station": wide(["Localité", "Année", *MONTHS]),
     "roman_months": wide(["Trạm", "Năm", *"I II III IV V VI VII VIII IX X XI XII".split()]),  # noqa: SIM905

@@ -176,11 +176,16 @@ def _by_content(sheet: Sheet, notices: Notices) -> list[Block]:
         )
         return [Block(sheet, header, range(first, len(rows)), range(first), headerless=True)]
     top = next((n for n in tops if _row_role(rows[n][: key + 1]) == "name"), None)
-    # The row nearest to the values, unless it repeats one thing, as a row of units does.
-    naming = (n for n in tops[::-1] if len(set(rows[n][key + 1 :])) == len(rows[n][key + 1 :]))
+    # The row nearest to the values, unless it repeats one thing, as units do, or holds positions.
+    naming = (n for n in tops[::-1] if _could_be_names(rows[n][key + 1 :]))
     top = top if top is not None else next((n for n in naming if not units_in(label(rows[n][-1]))), tops[0])
     names = rows[top][key + 1 :] if len(rows[top]) >= width else rows[top][key:]
     return [Block(sheet, [*[""] * key, role, *names], range(top + 1, len(rows)), range(top))]
+
+
+def _could_be_names(cells: list[Cell]) -> bool:
+    fractions = sum(is_number(cell) and whole_number(cell) is None for cell in cells)
+    return len(set(cells)) == len(cells) and 2 * fractions <= len(cells)
 
 
 def _after_names(sheet: Sheet, notices: Notices) -> list[Block]:

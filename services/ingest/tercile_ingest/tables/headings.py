@@ -13,7 +13,7 @@ from tercile_shared.months import Season, named_month, parse_season
 
 _STATION = "stations?|stn|sta|sites?|gauge|estacion|estacao|poste|stasiun|станция|wmo|tram|站名|站点|地点"
 _ROLES = {
-    "year": r"years?|yr|yyyy|yy|annees?|an|anos?|anio|tahun|jahr|год|mwaka|nam|年份?"
+    "year": r"years?|yr|yyyy|yy|annees?|an|anos?|anio|tahun|jahr|год|mwaka|năm|年份?"
     r"|(target|forecast) year|years? \\ months?",
     "month": r"months?|mon|mo|mth|mm|mois|mes|bulan|monat|месяц|thang|月份?"
     r"|month (name|no|num|number)|target month",
@@ -54,7 +54,9 @@ def words(heading: Cell) -> str:
 
 @lru_cache(maxsize=4096)
 def role_of(heading: Cell) -> str | None:
-    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, words(heading))), None)
+    # Without its accent, the Vietnamese for year is a weather model's name.
+    text = "năm" if label(heading).casefold() == "năm" else words(heading)
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, text)), None)
 
 
 def is_summary(cell: Cell) -> bool:
