@@ -41,9 +41,9 @@ class Inputs:
         shared, name = any(file.sha256 in theirs for file in files), files[-1].name
         arrays = [
             observed_column(array, name, self.notices, shared=shared)
-            for array in open_files(files, self.notices, self._model_quantity)
+            for array in open_files(files, self.notices, self.model_quantity)
         ]
-        observed, forecast = as_source(name, arrays, files[-1].options.max_missing_days), self._model_quantity
+        observed, forecast = as_source(name, arrays, files[-1].options.max_missing_days), self.model_quantity
         if forecast and observed.quantity not in (forecast, "other"):
             self.notices.add("other_variable", f"{name} holds {observed.quantity}, but the models hold {forecast}.")
         return observed
@@ -149,7 +149,7 @@ class Inputs:
         return {name: open_files(each, self.notices) for name, each in files.items()}
 
     @property
-    def _model_quantity(self) -> str | None:
+    def model_quantity(self) -> str | None:
         quantities = {array.attrs["quantity"] for arrays in self._model_arrays.values() for array in arrays} - {"other"}
         return quantities.pop() if len(quantities) == 1 else None
 

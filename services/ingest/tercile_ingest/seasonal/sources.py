@@ -39,7 +39,7 @@ class Source:
 
 def open_files(files: Sequence[InputFile], notices: Notices, quantity: str | None = None) -> list[xr.DataArray]:
     """Arrays of (start, lead, [member,] place) or (time, [member,] place); place is (lat, lon) or station."""
-    return [_tidy(part, file.name) for file in files for part in read_parts(file, notices, quantity=quantity)]
+    return [tidy(part, file.name) for file in files for part in read_parts(file, notices, quantity=quantity)]
 
 
 def as_source(name: str, arrays: list[xr.DataArray], max_missing_days: int | None = None) -> Source:
@@ -147,7 +147,7 @@ def _is_table(array: xr.DataArray) -> bool:
     return "station" in array.dims and "lat" not in array.coords
 
 
-def _tidy(array: xr.DataArray, name: str) -> xr.DataArray:
+def tidy(array: xr.DataArray, name: str) -> xr.DataArray:
     for dim in {"level", "component", "category"}.intersection(map(str, array.dims)):
         if array.sizes[dim] > 1:
             raise InputError(f"{name} has a {dim} axis, but a seasonal run takes one value for each place and time.")

@@ -37,7 +37,7 @@ class _Inputs(Inputs):
         return self.sources
 
     @cached_property
-    def _model_quantity(self) -> str | None:
+    def model_quantity(self) -> str | None:
         known = self.quantities - {"other"}
         return known.pop() if len(known) == 1 else None
 

@@ -12,7 +12,7 @@ from tercile_ingest.seasonal.gather import Yearly, gather
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.regional import RegionPlaces
 from tercile_ingest.seasonal.seasons import Period
-from tercile_ingest.seasonal.sources import Source, _tidy, as_models
+from tercile_ingest.seasonal.sources import Source, as_models, tidy
 from tercile_shared.climate import CATEGORIES
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
@@ -62,10 +62,10 @@ def read_files(files: list[InputFile], notices: Notices) -> list[list[xr.DataArr
     for file in files:
         for array in read_parts(file, notices):
             if "category" not in array.dims:
-                found[0].append(_tidy(array, file.name))
+                found[0].append(tidy(array, file.name))
                 continue
             for category, position in enumerate(_tercile_order(array, file.name), 1):
-                found[category].append(_tidy(array.isel(category=position, drop=True), file.name))
+                found[category].append(tidy(array.isel(category=position, drop=True), file.name))
     return found
 
 
