@@ -54,6 +54,8 @@ def test_any_two_of_start_lead_and_valid_time(read, times, cells, lead):
         lambda frame: frame.to_csv(index=False, sep="\t").encode("utf-16"),
         lambda frame: "Forecasts for January\n\n" + frame.to_csv() + "\nSource: our office\n",
         lambda frame: frame[::-1].to_csv(index=False) + frame[:0].to_csv(index=False),
+        lambda frame: frame.assign(station=frame.station.where(frame.index < 9, frame.station.str.upper() + ".")),
+        lambda frame: frame.assign(Year=2024, Month=frame.date.dt.month, Day=frame.date.dt.day).drop(columns="date"),
         lambda frame: frame.assign(elevation=12, type="SA").to_csv(index=False),
     ],
 )

@@ -106,7 +106,7 @@ class AnalysisFile:
         units, factor = usual_units(array.attrs["units"])
         if units not in (UNKNOWN, expected := FIELDS.get(entry.field, FIELDS["u"])[1]):
             name = self._choices[entry.key][0].name
-            raise InputError(f"{name}: {array.name} is in {units}, not {expected}. If that is wrong, set --units.")
+            raise InputError(f"{name}: {array.name} is in {units}, not {expected}. Set --read '{name}:units=...'.")
         return xr.Dataset({"field": (array.dims, array.values * factor)}, {"lat": array["lat"], "lon": array["lon"]})
 
 

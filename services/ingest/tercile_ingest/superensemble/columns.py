@@ -1,6 +1,7 @@
 """A table's columns as numbers, moments and names."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
@@ -81,7 +82,14 @@ class Columns:
         return np.array(self._each(column, lambda cell: cells.as_degrees(cell, limit)))
 
     def names(self, column: int) -> Array:
-        return np.array(self._each(column, _name))
+        """Spellings that differ only in case, width or a final stop all become the first of them."""
+        first: dict[str, str] = {}
+
+        def usual(cell: Cell) -> str:
+            name = _name(cell)
+            return first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+
+        return np.array(self._each(column, usual))
 
     def leads(self, column: int) -> tuple[Array, str]:
         """The numbers, and "h", "d" or "" for what the heading or cells say that they count."""
@@ -91,7 +99,7 @@ class Columns:
 
     def moments(self, column: int) -> Moments:
         """In UTC where the cells name a time zone."""
-        column_cells = self.cells(column)
+        column_cells = self._dates(column)
         distinct = list(dict.fromkeys(column_cells))
         numbers = [cells.whole_number(cell) for cell in distinct]
         if all(number is not None and number < 10_000 for number in numbers):
@@ -103,7 +111,7 @@ class Columns:
         except Unreadable as error:
             raise InputError(f"{self.sheet.place()}, column {self.headings[column]}: {error}.") from error
         read = dict(zip(distinct, zip(stamps, (minutes for _, minutes in parts), strict=True), strict=True))
-        values = np.array(self._each(column, lambda cell: _moment(*read[cell])), "M8[s]")
+        values = np.array(self._each(column, lambda cell: _moment(*read[cell]), column_cells), "M8[s]")
         clocks = [minutes for _, minutes in parts if minutes is not None]
         instants = any(clocks) or (bool(clocks) and not any(":" in label(cell) for cell in distinct))
         return Moments(values, bool(clocks), instants)
@@ -114,8 +122,16 @@ class Columns:
         stamps = set(map(_day_and_clock, first))
         return len({day for day, _ in stamps}) < len(stamps)
 
-    def _each(self, column: int, read: Callable[[Cell], object]) -> list[object]:
-        column_cells, known = self.cells(column), {}
+    def _dates(self, column: int) -> list[Cell]:
+        """A column of dates, or one of days joined to those of years and months."""
+        names = [simplified(heading) for heading in self.headings]
+        if names[column] != "day" or not {"year", "month"} <= set(names):
+            return self.cells(column)
+        parts = (self.cells(names.index(name)) for name in ("year", "month", "day"))
+        return ["-".join(map(label, row)) for row in zip(*parts, strict=True)]
+
+    def _each(self, column: int, read: Callable[[Cell], object], given: list[Cell] | None = None) -> list[object]:
+        column_cells, known = given or self.cells(column), {}
         for cell in dict.fromkeys(column_cells):
             try:
                 known[cell] = read(cell)

@@ -16,9 +16,9 @@ _ROLES = {
     "station": r"(station|stn|site|city|location|place|wmo|icao)s?( ?(id|name|code|no|number))?|id|name",
     "lat": r"lat(itude)?( deg(rees)?)?( n)?",
     "lon": r"(lon|long|lng|longitude)( deg(rees)?)?( e)?",
-    "stacked": r"model|variable|parameter|member|level",
+    "stacked": r"model|variable|parameter|member|level|hour",
     "ignored": r"|(elev(ation)?|alt(itude)?|station height)( m)?|type|source|network|country|region|province|notes?"
-    r"|comments?|remarks?|flag|qc|index|row|no|unnamed \d+|year|month|hour|units?",
+    r"|comments?|remarks?|flag|qc|index|row|no|unnamed \d+|year|month|units?",
 }
 _OBSERVED = {"obs", "observed", "observation", "observations", "actual", "actuals", "truth", "analysis", "measured"}
 _UNIT_WORDS = {"c": "degC", "degc": "degC", "f": "degF", "degf": "degF", "k": "K", "mm": "mm"}

@@ -45,6 +45,8 @@ def variables(held: Held, spec: SuperensembleSpec, notices: Notices) -> list[Var
     if not observed:
         raise InputError("The table has no column headed observation. Add one, or give the observations with --obs.")
     chosen = _chosen_models(list(models), spec)
+    if spec.table and not spec.model_columns:
+        notices.add("models_found", f"The models are {listed(chosen, 30)}. Choose others with --model-columns.", "info")
     found: list[Variable] = []
     for key, observations in observed.items():
         matched = {model: entries for model in chosen if (entries := _match(key, observed, models[model], notices))}
