@@ -25,7 +25,6 @@ def page(browser, server):
     """A page that fails its test on any console error, alert, or request to another address."""
     context = browser.new_context(base_url=server.url, viewport={"width": 1360, "height": 900})
     page, faults = context.new_page(), []
-    page.faults = faults
     context.on("console", lambda message: message.type == "error" and faults.append(message.text))
     context.on("weberror", lambda error: faults.append(str(error.error)))
     context.on("request", lambda request: request.url.startswith((server.url, "data:")) or faults.append(request.url))

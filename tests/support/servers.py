@@ -93,12 +93,12 @@ class Process:
             )
         return self.wait_until_ready() if wait else self
 
-    def wait_until_ready(self):
+    def wait_until_ready(self, seconds=120):
         def ready():
             assert self.running, self.log.read_text()[-3000:]
             return self.ready()
 
-        wait_for(ready, self.command)
+        wait_for(ready, self.command, seconds)
         return self
 
     @property

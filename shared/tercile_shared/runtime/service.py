@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -27,7 +28,8 @@ Work = Callable[[Any], Event | None]
 # A quick change to the service's own tables, inside the transaction that marks the event as seen.
 Change = Callable[[Any, sa.Connection], None]
 
-_POLL_SECONDS = 0.1
+# An idle service looks for messages less often, so that it costs a laptop next to nothing.
+_BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS, _IDLE_AFTER_SECONDS = 0.1, 0.5, 10
 _LONGEST_BACKOFF_SECONDS = 300
 _SEEN_MARKS_KEPT = timedelta(days=30)
 
@@ -60,6 +62,7 @@ class Service:
         self._lease = timedelta(seconds=self.resources.settings.lease_seconds)
         self._log = logging.getLogger(f"tercile.{self.name}")
         self._stopping = threading.Event()
+        self._last_busy = time.monotonic()
         self._threads: list[threading.Thread] = []
         self.chores.append((3600, lambda: self.mailbox.forget_seen(now() - _SEEN_MARKS_KEPT)))
         for gauge in (
@@ -69,10 +72,10 @@ class Service:
             self.metrics.registry.register(gauge)
 
     def start(self) -> None:
-        loops = [(_POLL_SECONDS, self.relay), *((_POLL_SECONDS, partial(self.step, lane)) for lane in self.lanes)]
-        chores = [(seconds, partial(_once, chore)) for seconds, chore in self.chores]
-        for seconds, action in (*loops, *chores):
-            self._threads.append(threading.Thread(target=self._repeat, args=(action, seconds), daemon=True))
+        polls = [self.relay, *(partial(self.step, lane) for lane in self.lanes)]
+        chores = [partial(_every, seconds, chore) for seconds, chore in self.chores]
+        for action in (*(partial(self._poll, poll) for poll in polls), *chores):
+            self._threads.append(threading.Thread(target=self._repeat, args=[action], daemon=True))
             self._threads[-1].start()
 
     def stop(self) -> None:
@@ -177,11 +180,18 @@ class Service:
             done.set()
             keeper.join()
 
-    def _repeat(self, action: Callable[[], bool], seconds: float) -> None:
+    def _poll(self, poll: Callable[[], bool]) -> float:
+        if poll():
+            self._last_busy = time.monotonic()
+            return 0
+        return _IDLE_POLL_SECONDS if time.monotonic() - self._last_busy > _IDLE_AFTER_SECONDS else _BUSY_POLL_SECONDS
+
+    def _repeat(self, action: Callable[[], float]) -> None:
+        """`action` returns the seconds until it is wanted again."""
         faults = 0
         while not self._stopping.is_set():
             try:
-                pause, faults = (0 if action() else seconds), 0
+                pause, faults = action(), 0
             except Exception as error:
                 self._log.warning("will try again after %s: %s", type(error).__name__, error)
                 faults += 1
@@ -192,6 +202,6 @@ class Service:
         return {lane: self.resources.bus.depth(self.name, lane) for lane in self.lanes}
 
 
-def _once(chore: Callable[[], object]) -> bool:
+def _every(seconds: float, chore: Callable[[], object]) -> float:
     chore()
-    return False
+    return seconds

@@ -42,7 +42,7 @@ function axis(values, { range, whole }, from, to) {
   };
 }
 
-function draw({ name, x, y, colour, dashed, dots, line = true }, across, up) {
+function draw({ name, x, y, colour, dashed, heavy, dots }, across, up) {
   const points = x.map((value, index) => value != null && y[index] != null && [across.at(value), up.at(y[index])]);
   const d = points.map((point, index) => (point ? `${points[index - 1] ? "L" : "M"}${point}` : "")).join("");
   const dot = ([cx, cy], index) =>
@@ -53,14 +53,13 @@ function draw({ name, x, y, colour, dashed, dots, line = true }, across, up) {
     );
   const alone = (index) => !points[index - 1] && !points[index + 1];
   return [
-    line &&
-      svg("path", {
-        d,
-        fill: "none",
-        stroke: colour,
-        "stroke-width": dashed ? 1.4 : 2,
-        "stroke-dasharray": dashed && "5 4",
-      }),
+    svg("path", {
+      d,
+      fill: "none",
+      stroke: colour,
+      "stroke-width": dashed ? 1.4 : heavy ? 4.5 : 2,
+      "stroke-dasharray": dashed && "5 4",
+    }),
     points.map((point, index) => point && (dots || alone(index)) && dot(point, index)),
   ];
 }

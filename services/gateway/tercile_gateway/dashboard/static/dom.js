@@ -83,7 +83,11 @@ export function number(value, decimals = 2, signed = false) {
 export const when = (time) =>
   time ? new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" }) : "–";
 export const bytes = (size) => (size < 1e6 ? `${Math.ceil(size / 1e3)} kB` : `${(size / 1e6).toFixed(1)} MB`);
-export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1).replaceAll("_", " ");
+export const capital = (text) =>
+  text
+    .replaceAll("_", " ")
+    .replace(/(rmse|msss|mae|ets|sd|olr|pc|cca)/g, (word) => word.toUpperCase())
+    .replace(/^./, (first) => first.toUpperCase());
 
 export const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 export const KINDS = {

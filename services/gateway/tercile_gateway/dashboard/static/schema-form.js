@@ -11,7 +11,6 @@ const LABELS = {
   sst: "Observed SST",
   months: "Each month too",
   eofs: "EOF patterns",
-  cca_modes: "CCA modes",
   cv_window: "Years left out",
 };
 const ROW_NAMES = { models: "model", zones: "zone", predictors: "predictor" };

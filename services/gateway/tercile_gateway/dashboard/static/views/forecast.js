@@ -137,7 +137,7 @@ export async function forecastView(signal, name, tab) {
   const partLabel = (item) =>
     item.season
       ? item.label + (severalStarts ? `, from ${item.start_date.slice(0, 7)}` : "")
-      : item.part || item.label || "Main";
+      : item.part || (entry.kind === "superensemble" && item.variable) || "Main";
   const partChooser = chooser(
     entry.season ? "Period" : "Case",
     "part",

@@ -1,7 +1,7 @@
 // Any score of a daily run by lead, for each method and model.
 
 import { result } from "../api.js";
-import { PALETTE, chart } from "../chart.js";
+import { INK, PALETTE, chart } from "../chart.js";
 import { capital, card, note, number, table } from "../dom.js";
 import { chooser, controls } from "../forms.js";
 import { query } from "../router.js";
@@ -26,7 +26,8 @@ export async function leadSkillTab({ entry, part, partChooser, manifest }) {
     name: source,
     x: leads,
     y: data.pick(name, { ...chosen, source }),
-    colour: PALETTE[index % PALETTE.length],
+    colour: source === entry.headline_source ? INK : PALETTE[index % PALETTE.length],
+    heavy: source === entry.headline_source,
     dots: leads.length < 12 && [],
   }));
   const [title, units] = [capital(array.attrs.long_name ?? name), array.attrs.units];

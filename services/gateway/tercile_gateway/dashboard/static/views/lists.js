@@ -13,9 +13,14 @@ const ABOUT = {
   verification: "Scores for forecasts that were made elsewhere or issued earlier.",
 };
 
-export const titleOf = (entry) =>
-  entry.title ??
-  (capital([entry.label, entry.quantity !== "other" && entry.quantity].filter(Boolean).join(" ")) || KINDS[entry.kind]);
+export function titleOf({ title, kind, label, quantity, variable }) {
+  const what = quantity && quantity !== "other" ? quantity : kind === "superensemble" && variable;
+  const words = { seasonal: [label, what], superensemble: [what, "superensemble", label] }[kind] ?? [
+    KINDS[kind],
+    label,
+  ];
+  return title ?? capital(words.filter(Boolean).join(" "));
+}
 
 export const badgesOf = ({ publication, synthetic }) => [
   publication ? badge(`Published · ${publication.product} v${publication.version}`, "good") : badge("Draft"),

@@ -1,0 +1,92 @@
+"""`tercile demo --serve`: every kind of run, through every page and every format."""
+
+import csv
+import io
+import json
+import re
+
+import httpx
+import pytest
+from covjson_pydantic.coverage import Coverage
+from playwright.sync_api import expect
+
+import tercile as api
+from tests.support.services import KEY, environment, service
+
+KINDS = ("seasonal", "intraseasonal", "superensemble", "perturbation")
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    server = service(folder, environment(admin_key=KEY), "demo", "--serve", "--out", str(folder))
+    try:
+        server.start(wait=False).wait_until_ready(seconds=500)
+        server.password = re.search(r"with the password (\S+)", server.log.read_text())[1]
+        with httpx.Client(base_url=server.url, headers={"Authorization": f"Bearer {KEY}"}, timeout=60) as server.http:
+            yield server
+    finally:
+        server.kill()
+
+
+@pytest.mark.browser
+def test_every_page_opens_at_phone_width(page, server):
+    def settled():
+        expect(page.locator("main[aria-busy=false]")).to_be_visible()
+        expect(page.get_by_role("alert")).to_have_count(0)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390, page.url
+
+    def addresses(selector):
+        return [link.get_attribute("href") for link in page.locator(selector).all()]
+
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto("/")
+    page.get_by_label("Name").fill("demo")
+    page.get_by_label("Password").fill(server.password)
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("Synthetic data")).to_have_count(len(KINDS))
+
+    pages = addresses("#side nav a[href^='/app/']") + [
+        f"/app/runs/new?kind={kind}" for kind in (*KINDS, "verification")
+    ]
+    for forecast in addresses("main a.card"):
+        page.goto(forecast)
+        settled()
+        pages += addresses(".tabs a")[1:]
+    assert len(pages) > 30
+    for address in pages:
+        page.goto(address)
+        settled()
+        if address.endswith("/performance"):
+            expect(page.locator(".chart").first).to_be_visible()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_is_served_in_every_format_with_its_skill(server, kind):
+    def get(path, **params):
+        return server.http.get(f"/v1/{path}", params=params).raise_for_status()
+
+    with api.Client(server.url, KEY) as client:
+        whole = client.forecast(f"{kind}:latest")
+    where = {"method": whole.attrs["headline_source"]}
+    if "lead" in whole.dims:
+        where["lead"] = int(whole["lead"][-1])
+
+    answer = get(f"forecasts/{kind}:latest", **where).json()
+    assert answer["synthetic"]
+    assert answer["data"]["dims"]["source"] == answer["skill"]["dims"]["source"] == 1
+    assert answer["skill"]["data_vars"]
+    for name in ("forecasts", "skill"):
+        rows = list(csv.DictReader(io.StringIO(get(f"{name}/{kind}:1", format="csv", **where).text.lstrip("\ufeff"))))
+        assert where["method"] in {row["source"] for row in rows}
+
+    collection = get(f"edr/collections/{kind}").json()
+    if "locations" in collection["data_queries"]:
+        place = get(f"edr/collections/{kind}/locations").json()["features"][0]["id"]
+        coverage = get(f"edr/collections/{kind}/locations/{place}").json()
+    else:
+        point = float(whole["lon"][3]), float(whole["lat"][3])
+        coverage = get(f"edr/collections/{kind}/position", coords="POINT({} {})".format(*point)).json()
+        assert get(f"forecasts/{kind}:1", format="geojson", point="{},{}".format(*point), **where).json()["features"]
+    assert Coverage.model_validate_json(json.dumps(coverage)).ranges.keys() == collection["parameter_names"].keys()
+    assert len(coverage["domain"]["axes"]["t"]["values"]) == whole.sizes.get("lead", 1)
