@@ -1,6 +1,7 @@
 """From files to scores."""
 
 import json
+from dataclasses import replace
 from datetime import UTC, date, datetime
 
 import numpy as np
@@ -13,6 +14,7 @@ from tercile_gateway.catalogue import schedules
 from tercile_ingest import providers, readers
 from tercile_ingest.superensemble import sources
 from tercile_ingest.superensemble import stage as ingest
+from tercile_render.superensemble import stage as render
 from tercile_shared.errors import InputError
 from tercile_shared.fetching import FetchRequest
 from tercile_shared.notices import Notices
@@ -99,6 +101,14 @@ def test_variables_levels_units_and_grids_are_matched(tmp_path, monkeypatch):
     assert temperature.sel(source="B").notnull().all()
     assert job.load("skill.nc").rmse.dims == ("source", "lead", "level")
     assert "not observed at 300 hPa" in said(job)
+    render.run(replace(job, spec=job.spec.model_copy(update={"figures": False})))
+    assert "RMSE at each level" in job.path("report.html").read_text(encoding="utf-8")
+
+
+def test_an_empty_column_is_noticed_and_the_other_models_are_combined(tmp_path):
+    job = run(tmp_path, table=table().assign(C=None), verify_last=3)
+    assert job.load("skill.nc").rmse[:, 0].dropna("source").source.values.tolist()[-2:] == ["A", "B"]
+    assert "C is empty" in said(job)
 
 
 def test_grids_are_read_at_stations_and_later_files_win(tmp_path):

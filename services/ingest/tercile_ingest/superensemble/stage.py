@@ -18,6 +18,7 @@ from tercile_ingest.superensemble.table import ONLY_PLACE
 from tercile_shared.errors import InputError
 from tercile_shared.job import Job
 from tercile_shared.kernels import progress_within
+from tercile_shared.notices import Notices
 from tercile_shared.slabs import create_slabs, read_slab, write_slab
 from tercile_shared.specs.superensemble import SuperensembleSpec
 from tercile_shared.weather import PREPARED, Prepared
@@ -62,14 +63,14 @@ def _prepare(job: Job[SuperensembleSpec], variable: Variable, progress: Callable
     times = matching.times_of(variable, job.spec, job.notices)
     levels, sites = matching.levels_of(variable, job.notices), matching.sites_of(variable, job.notices)
     target = _Target(job.scratch / "prepared.nc", times, levels, sites)
-    _fill(target, variable, progress)
+    _fill(target, variable, job.notices, progress)
     if job.spec.complete_only:
         _keep_complete(target.path, variable.name, job)
     job.save_file(PREPARED, target.path)
     target.path.unlink()
 
 
-def _fill(target: _Target, variable: Variable, progress: Callable[[float, str], None]) -> None:
+def _fill(target: _Target, variable: Variable, notices: Notices, progress: Callable[[float, str], None]) -> None:
     times, sites = target.times, target.sites
     slab = {"level": target.levels.size, "lead": times.leads.size, "model": len(variable.models)}
     check_size([len(variable.models), times.starts.size, sites.size], f"One lead of {variable.name}")
@@ -86,8 +87,13 @@ def _fill(target: _Target, variable: Variable, progress: Callable[[float, str], 
             progress((side + number / len(held)) / len(sides), f"Preparing {variable.name} from {entry.file_name}")
             reached |= _copy(target, source, entry, side - 1 if side else None, written)
         if written.any() and not reached:
-            name = held[-1][1].file_name
-            raise InputError(f"{name} has no {variable.name} at the observations' places. Check both files' areas.")
+            _report_empty(held[-1][1], variable.name, notices)
+
+
+def _report_empty(entry: Entry, variable: str, notices: Notices) -> None:
+    if not entry.sites.stations:
+        raise InputError(f"{entry.file_name} has no {variable} at the observations' places. Check both files' areas.")
+    notices.add("no_values", f"{entry.file_name}: {entry.model or entry.label} is empty at the stations in use.")
 
 
 def _copy(target: _Target, source: Source, entry: Entry, model: int | None, written: Array) -> bool:

@@ -90,7 +90,7 @@ def _tables(report: Report, results: Results, skill: xr.Dataset) -> None:
         table(f"Equitable threat score: {leads[0].lower()}", thresholds, skill["ets"].isel(lead=0))
         table(f"Frequency bias: {leads[0].lower()}", thresholds, skill["frequency_bias"].isel(lead=0))
     if results.all_skill is not None and results.all_skill.sizes.get("level", 1) > 1:
-        by_level = results.all_skill["rmse"].sel(lead=skill["lead"][0])
+        by_level = results.all_skill["rmse"].sel(lead=skill["lead"].values[0])
         levels = [f"{level:g} hPa" for level in by_level["level"].values]
         table(f"RMSE at each level: {leads[0].lower()}", levels, by_level)
 
