@@ -9,6 +9,7 @@ import xarray as xr
 import tercile
 from benchmarks.harness import Row
 from tercile import scores
+from tests.support.prepared import prepared, skill_of
 
 DATA = Path(os.environ.get("TERCILE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 METHODS = ["best", "smm", "wam", "pcr", "smm+wam", "smm+pcr", "wam+pcr", "smm+wam+pcr", "cca", "calibrated"]
@@ -69,6 +70,12 @@ def against_cpt(data: Path, *, transform: bool) -> dict[str, float]:
     }
 
 
+def on_noise(shape: tuple[int, int], smooth: float, samples: int) -> np.ndarray:
+    """The RPSS of `best` in synthetic samples of 30 years, with four models that know nothing."""
+    noise = (prepared(seed, years=30, shape=shape, skill=(0,) * 4, smooth=smooth) for seed in range(samples))
+    return np.array([skill_of(data, "best")["area_rpss"].item() for data in noise])
+
+
 def run() -> list[Row]:
     """The skill of `best` beside that of the best other method; nothing without the data."""
     rows = []
@@ -93,6 +100,9 @@ def main() -> None:
     for transform in (False, True):
         figures = ", ".join(f"{name} {value:.3f}" for name, value in against_cpt(DATA, transform=transform).items())
         print(f"\ncca against CPT, {'with' if transform else 'without'} the transform: {figures}")
+    for shape, smooth, samples in (((16, 16), 0, 5), ((16, 16), 2, 10), ((1, 1), 0, 100)):
+        rpss = on_noise(shape, smooth, samples)
+        print(f"\nnoise, {shape} cells, smoothed over {smooth}: RPSS {rpss.mean():+.3f}, sd {rpss.std(ddof=1):.3f}")
 
 
 if __name__ == "__main__":

@@ -4,8 +4,10 @@
 integers and are matched by label. Gaps are NaN. Dask arrays stay lazy and keep their chunks of places.
 
 The methods that pool places or use members (`best`, `cca` and others) run through `tercile.forecast`.
+`exceedance` and `quantiles` read the distribution in the `forecast.nc` of such a run.
 """
 
 from tercile_mme.seasonal.labelled import METHODS, forecast, hindcast
+from tercile_shared.distribution import exceedance, quantiles
 
-__all__ = ["METHODS", "forecast", "hindcast"]
+__all__ = ["METHODS", "exceedance", "forecast", "hindcast", "quantiles"]

@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose
 from pydantic import ValidationError
 
 from tercile import InputError
+from tercile.methods import exceedance, quantiles
 from tercile_shared.climate import climate_of
-from tercile_shared.distribution import climatological_exceedance, exceedance, quantiles
+from tercile_shared.distribution import climatological_exceedance
 from tests.support.prepared import prepared, results
 
 METHODS = ("best", "smm", "wam", "cca", "count", "gaussian", "calibrated")

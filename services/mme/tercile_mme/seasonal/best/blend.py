@@ -22,7 +22,7 @@ _BLENDS = [
     Prior(0.02, np.array([0.85, 0.15, 0.1]), 0.1**2 * np.eye(3)),
     Prior(0.05, np.array([0.25, 0.05, 0.8]), 0.5**2 * np.eye(3)),
 ]
-_TREND_SHARE = {"temperature": 0.3, "other": 0.12}
+_TREND_SHARES = {"temperature": (0.3, 0.8), "other": (0.12,)}
 _WILDEST_RAIN, _FARTHEST_TIME = 2.5, 2.0
 _OWN_ERROR_SHARE = 0.2
 _LEAST_SD = 0.15
@@ -73,8 +73,8 @@ def _predict(setting: Setting, target: Target, rows: Array) -> tuple[Array, Arra
     local, weights = local_prediction(z, target, setting.near, setting.far)
     z = _standardised(setting.field.values, rows, setting.quantity)
     tempered = (weights + 1 / len(weights)) / 2 if len(z) == len(weights) else np.full(len(z), 1 / len(z))
-    share = _TREND_SHARE.get(setting.quantity, _TREND_SHARE["other"])
-    smoother = ridge_smoother(similarity(z, setting.field.weights, tempered, _time(setting, rows), share), target)
+    shares = _TREND_SHARES.get(setting.quantity, _TREND_SHARES["other"])
+    smoother = ridge_smoother(similarity(z, setting.field.weights, tempered), _time(setting, rows), shares, target)
     parts = np.stack([local, smoother @ target.scores, smoother @ _neighbourhood(target, setting.far)])
     return np.tensordot(target.regress(parts[:, :-1], _BLENDS), parts, 1), weights
 

@@ -1,5 +1,7 @@
 """The whole-field prediction: kernel ridge regression on the models' wider domain and on time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import expit, softmax
 
@@ -15,7 +17,7 @@ _TEMPER = 0.4
 """The likelihood takes years as independent and its kernel as right, so it is believed only in part."""
 
 
-def similarity(z: Array, areas: Array, model_weights: Array, time: Array, trend_share: float) -> Array:
+def similarity(z: Array, areas: Array, model_weights: Array) -> Array:
     """How alike each two years are, from `z(model, year, cell)`. The last year is the one to predict.
 
     Half comes from the multi-model mean and half from the models one by one, so that one model's own signal is not
@@ -24,19 +26,23 @@ def similarity(z: Array, areas: Array, model_weights: Array, time: Array, trend_
     mean = np.tensordot(model_weights, z, 1)
     cells = areas * (mean[:-1] ** 2).mean(axis=0)
     separate = np.tensordot(model_weights, (z * cells) @ z.transpose(0, 2, 1), 1)
-    fields = (_scaled((mean * cells) @ mean.T) + _scaled(separate)) / 2
-    return np.asarray((1 - trend_share) * fields + trend_share * np.outer(time, time))
+    return (_scaled((mean * cells) @ mean.T) + _scaled(separate)) / 2
 
 
 def _scaled(products: Array) -> Array:
     return np.asarray(products / max(products.diagonal()[:-1].mean(), 1e-100))
 
 
-def ridge_smoother(kernel: Array, target: Target) -> Array:
+def ridge_smoother(fields: Array, time: Array, trend_shares: Sequence[float], target: Target) -> Array:
     """The weight of each training year in each year's prediction; a training year is left out of its own.
 
-    The penalty is averaged over its posterior, from the likelihood of all places together.
+    The penalty and time's share of the kernel are averaged over their posterior, from all places together.
     """
+    fits = [_ridge((1 - share) * fields + share * np.outer(time, time), target) for share in trend_shares]
+    return np.tensordot(softmax([evidence for _, evidence in fits]), [smoother for smoother, _ in fits], 1)
+
+
+def _ridge(kernel: Array, target: Target) -> tuple[Array, float]:
     years = len(kernel) - 1
     contrasts = np.linalg.svd(np.ones((1, years)))[2][1:].T
     variances, vectors = np.linalg.eigh(contrasts.T @ kernel[:-1, :-1] @ contrasts)
@@ -45,7 +51,9 @@ def ridge_smoother(kernel: Array, target: Target) -> Array:
     misfit = np.log(inverse @ (vectors.T @ target.scores[:, target.counted]) ** 2)
     likelihood = np.log(inverse).sum(axis=1) - (years - 1) * np.average(misfit, 1, target.weights[target.counted])
     places = min(target.independent_places(target.scores), _MOST_PLACES)
-    posterior = softmax((_TEMPER * places * likelihood - ((_LOG_ODDS - _USUAL_LOG_ODDS) / _LOG_ODDS_SD) ** 2) / 2)
+    belief = (_TEMPER * places * likelihood - ((_LOG_ODDS - _USUAL_LOG_ODDS) / _LOG_ODDS_SD) ** 2) / 2
+    posterior = softmax(belief)
     precision = (vectors * (posterior @ inverse)) @ vectors.T
     left_out = np.eye(years) * years / (years - 1) - precision / precision.diagonal()[:, None]
-    return np.vstack([left_out, (kernel[-1, :-1] @ vectors * (posterior @ (explained * inverse))) @ vectors.T])
+    ahead = (kernel[-1, :-1] @ vectors * (posterior @ (explained * inverse))) @ vectors.T
+    return np.vstack([left_out, ahead]), float(np.logaddexp.reduce(belief))
