@@ -11,7 +11,7 @@ from tercile_mme.perturbation.model import Model
 from tercile_mme.perturbation.vectors import SingularVectors, singular_vectors
 from tercile_shared.flow import FIELDS, START, perturbed_points
 from tercile_shared.job import Job
-from tercile_shared.kernels import Array, progress_within
+from tercile_shared.kernels import Array, one_blas_thread, progress_within
 from tercile_shared.specs.perturbation import PerturbationSpec
 
 _VECTORS_SHARE = 0.65
@@ -20,8 +20,9 @@ _MAP = ("lat", "lon")
 
 def run(job: Job[PerturbationSpec]) -> None:
     parts = job.parts()
-    for number, name in enumerate(parts):
-        _run_case(job.part(name), progress_within(job.progress, number, len(parts)))
+    with one_blas_thread():
+        for number, name in enumerate(parts):
+            _run_case(job.part(name), progress_within(job.progress, number, len(parts)))
 
 
 def _run_case(job: Job[PerturbationSpec], progress: Callable[[float, str], None]) -> None:

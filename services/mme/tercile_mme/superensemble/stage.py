@@ -11,7 +11,7 @@ import xarray as xr
 from tercile_mme.superensemble.combination import Combiner
 from tercile_mme.superensemble.training import Calendar, verified_rows
 from tercile_shared.job import Job
-from tercile_shared.kernels import Array, progress_within
+from tercile_shared.kernels import Array, one_blas_thread, progress_within
 from tercile_shared.slabs import create_slabs, write_slab
 from tercile_shared.specs.superensemble import SuperensembleSpec
 from tercile_shared.weather import COMBINED, PREPARED, Prepared
@@ -26,8 +26,9 @@ _TUNING = {
 
 def run(job: Job[SuperensembleSpec]) -> None:
     parts = job.parts()
-    for number, name in enumerate(parts):
-        _combine(job.part(name), progress_within(job.progress, number, len(parts)))
+    with one_blas_thread():
+        for number, name in enumerate(parts):
+            _combine(job.part(name), progress_within(job.progress, number, len(parts)))
 
 
 def _combine(job: Job[SuperensembleSpec], progress: Callable[[float, str], None]) -> None:

@@ -11,7 +11,7 @@ from tercile_render.style import Scale, sequential_scale
 from tercile_render.superensemble.results import Results, a_few
 
 _MOST_WEIGHT_MAPS = 12
-_CONTOUR_CELLS = 28
+_CONTOUR_CELLS, _MOST_CONTOURED = 28, 40
 _CONTOURS = "#c0148c"  # Apart from the coasts, and from every scale.
 
 
@@ -70,6 +70,10 @@ def _scale(results: Results, values: xr.DataArray) -> Scale:
 
 def _contours(axes: Axes, places: Map, values: xr.DataArray, levels: list[float]) -> None:
     west = places.box[0]
+    if places.is_grid and (step := max(values.shape) // _MOST_CONTOURED) > 1:
+        # Contours of every cell of a fine grid would hide the analysis.
+        steps = {dim: min(step, size) for dim, size in values.sizes.items()}
+        values = values.coarsen(steps, boundary="trim").reduce(np.mean)
     lat, lon, field = values["lat"].values, west + (values["lon"].values - west) % 360, places.array(values)
     if not places.is_grid:
         lat, lon, field = _gridded(places, lat, lon, field)
