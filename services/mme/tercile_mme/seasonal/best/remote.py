@@ -26,7 +26,7 @@ def similarity(z: Array, areas: Array, model_weights: Array) -> Array:
     mean = np.tensordot(model_weights, z, 1)
     cells = areas * (mean[:-1] ** 2).mean(axis=0)
     separate = np.tensordot(model_weights, (z * cells) @ z.transpose(0, 2, 1), 1)
-    return (_scaled((mean * cells) @ mean.T) + _scaled(separate)) / 2
+    return np.asarray((_scaled((mean * cells) @ mean.T) + _scaled(separate)) / 2)
 
 
 def _scaled(products: Array) -> Array:
