@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from benchmarks.harness import Row, compare, measure, table
+from benchmarks.harness import Row, compare, measure
 from tercile import methods, scores
 from tests.mme import reference
 from tests.support.prepared import prepared
@@ -78,7 +78,3 @@ def _pcr(models: xr.DataArray, observed: xr.DataArray) -> Row:
     note = f"Theirs is timed on {len(cells)} of the cells"
     against = "the plain version in the tests"
     return compare("Leave-one-out `pcr` values, same size", against, ours, theirs.times(SIDE / _PCR_ROWS), 100, note)
-
-
-if __name__ == "__main__":
-    print(table(run()))

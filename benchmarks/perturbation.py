@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import tercile
-from benchmarks.harness import Row, compare, measure, table
+from benchmarks.harness import Row, compare, measure
 from tercile._demo.perturbation import analysis
 from tercile_mme.perturbation.model import Model
 from tercile_shared.specs.perturbation import GRAVITY
@@ -68,7 +68,3 @@ def run() -> list[Row]:
             note="From a synthetic file to the report",
         ),
     ]
-
-
-if __name__ == "__main__":
-    print(table(run()))

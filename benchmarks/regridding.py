@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from scipy.interpolate import griddata
 
-from benchmarks.harness import Row, compare, measure, table
+from benchmarks.harness import Row, compare, measure
 from tercile_ingest.boundaries import Boundaries
 from tercile_ingest.regions import make_regions
 from tercile_ingest.regrid import Grid
@@ -64,7 +64,3 @@ def run() -> list[Row]:
             f"Ours includes computing the weights. Theirs is scaled from {_FIELDS_TIMED_FOR_THEM} fields.",
         )
     ]
-
-
-if __name__ == "__main__":
-    print(table(run()))

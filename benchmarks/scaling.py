@@ -9,7 +9,7 @@ from typing import get_args
 
 import numpy as np
 
-from benchmarks.harness import Measurement, Row, measure, resident_peak, table
+from benchmarks.harness import Measurement, Row, measure, resident_peak
 from tercile_mme.seasonal import stage as mme
 from tercile_shared.job import Job
 from tercile_shared.specs.seasonal import Method, SeasonalSpec
@@ -58,7 +58,7 @@ def _growth(folder: Path) -> list[Row]:
     ]
 
 
-def whole_globe(folder: Path) -> Row:
+def _whole_globe(folder: Path) -> Row:
     job = _job(folder, (181, 360), list(get_args(Method)), MEMBERS)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         found = pool.submit(_in_a_new_process, folder, job.spec, job.artifacts).result()
@@ -67,11 +67,5 @@ def whole_globe(folder: Path) -> Row:
 
 
 def run() -> list[Row]:
-    """The global run takes minutes, so it is left to `python -m benchmarks.scaling`."""
     with tempfile.TemporaryDirectory() as folder:
-        return _growth(Path(folder))
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        print(table([*run(), whole_globe(Path(scratch))]))
+        return [*_growth(Path(folder)), _whole_globe(Path(folder))]

@@ -9,7 +9,7 @@ import xarray as xr
 import xskillscore
 from numpy.testing import assert_allclose
 
-from benchmarks.harness import Measurement, Row, compare, measure, table
+from benchmarks.harness import Measurement, Row, compare, measure
 from tercile import scores
 
 Score = Callable[[], xr.DataArray]
@@ -99,7 +99,3 @@ def run() -> list[Row]:
     members = xr.DataArray(values, {"member": np.arange(MEMBERS), **COORDS})
     roc, *others = _of_single_forecasts(members.mean("member"), observed, (members > 0).mean("member"))
     return [roc, *_of_members(members, observed), *others]
-
-
-if __name__ == "__main__":
-    print(table(run()))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from benchmarks.harness import Row, compare, measure, resident_peak, table
+from benchmarks.harness import Row, compare, measure, resident_peak
 from tercile_ingest.superensemble import stage as ingest
 from tercile_mme.superensemble import stage as mme
 from tercile_mme.superensemble.regression import Moments, least_squares
@@ -75,7 +75,3 @@ def run() -> list[Row]:
         Row(work, "", peak / 1e9, 4, at_most=True, unit=" GB", our_seconds=fit.seconds, our_bytes=peak, note=note),
         compare("Superensemble weights at 5,000 places", "numpy.linalg.lstsq in a loop", ours, theirs, 1),
     ]
-
-
-if __name__ == "__main__":
-    print(table(run()))
