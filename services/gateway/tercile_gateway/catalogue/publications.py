@@ -60,6 +60,10 @@ def find(scope: Scope, product: str | None, version: str) -> Row:
     query = scope.select(publication, product=product).order_by(
         publication.c.issue.desc(), publication.c.version.desc()
     )
+    if product is None:
+        # A verification run holds scores and no forecast, so it is found only by its product's name.
+        query = query.join(tables.run, tables.run.c.id == publication.c.run_id)
+        query = query.where(tables.run.c.kind != "verification")
     if version != LATEST:
         query = query.where(publication.c.version == (int(version) if version.isdecimal() and len(version) < 10 else 0))
     row = scope.first(query)

@@ -38,8 +38,9 @@ _MOST_VALUES = 5_000_000
 # The scores that travel with a forecast, of those that its run has. /v1/skill has the rest.
 _BRIEF_SCORES = (
     *("rpss", "msss", "pearson", "rmse", "roc_area", "skill_class", "sample_size", "area_rpss", "area_msss"),
-    *("area_skill_class", "correlation", "anomaly_correlation"),
+    *("area_skill_class", "correlation", "anomaly_correlation", "place_rmse", "u_rmse", "v_rmse"),
 )
+_PLACES = {"lat", "station", "region", "mode"}
 
 
 class About(Entry):
@@ -103,7 +104,16 @@ def check_size(values: int, other_remedy: str = "") -> None:
 
 
 def _brief(skill: xr.Dataset) -> xr.Dataset:
-    return skill[[name for name in _BRIEF_SCORES if name in skill]]
+    """Beside a place's forecast a plain name must mean that place's score, so the whole area's are called `area_*`."""
+    brief = skill[[name for name in _BRIEF_SCORES if name in skill]]
+    if "u_rmse" in brief:
+        brief = brief.rename(rmse="height_rmse")
+    names = {str(name): _brief_name(str(name), score) for name, score in brief.items()}
+    return xr.Dataset({new: brief[old] for old, new in names.items()}, attrs=brief.attrs)
+
+
+def _brief_name(name: str, score: xr.DataArray) -> str:
+    return name.removeprefix("place_") if _PLACES & set(score.dims) else f"area_{name.removeprefix('area_')}"
 
 
 def _json(selected: Selected) -> bytes:

@@ -28,6 +28,7 @@ class EdrQuery(Request):
     crs: str | None = Field(None, pattern=f"^(CRS84|OGC:CRS84|{CRS84})$", description="The only reference system.")
     method: Label | None = Field(None, description="A method or model; by default the headline method.")
     season: Label | None = Field(None, description="A seasonal run's target; by default the main one.")
+    variable: Label | None = Field(None, description="A superensemble's variable; by default the main one.")
     part: Label | None = Field(None, description="A period or case, by name.")
 
     def narrow(self, flat: Flat) -> Flat:

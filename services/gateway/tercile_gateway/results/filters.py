@@ -1,12 +1,13 @@
 """The query parameters that choose from a result."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, StringConstraints
+from pydantic import Field, StringConstraints, model_validator
 
 from tercile_gateway.errors import NotFound
 from tercile_gateway.results.lookup import Found, Part, season_name, starts_in
 from tercile_gateway.scope import Request
+from tercile_shared.errors import InputError
 
 Format = Literal["json", "csv", "geojson", "netcdf"]
 Label = Annotated[str, StringConstraints(min_length=1, max_length=300)]
@@ -44,25 +45,39 @@ class Filters(Request):
     without: Labels = Field([], description="Leave out the arrays that have these dimensions.", examples=[["lat"]])
     format: Format | None = Field(None, description="By default as `Accept` says, or else JSON.")
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.point and self.bbox:
+            raise ValueError("give either point or bbox, not both")
+        return self
+
     def choose_part(self, found: Found) -> Part:
         """The first part that fits; the main one comes first."""
         # A variable or lead that tells no parts apart is a dimension, and is selected later.
-        by_variable = self.variable is not None and any(self._has_variable(part) for part in found.parts)
+        of_variable = self._parts_of_variable(found.parts)
         by_lead = bool(self.lead) and found.run.kind == "seasonal"
         for part in found.parts:
             if (
                 self.part in (None, part.part)
                 and (self.season is None or season_name(self.season) == part.season)
                 and (self.start is None or starts_in(part, self.start))
-                and (not by_variable or self._has_variable(part))
+                and (not of_variable or part in of_variable)
                 and (not by_lead or set(self.lead) == {part.lead})
             ):
                 return part
         held = "; ".join(_describe(part) for part in found.parts[:40])
         raise NotFound(f"No one period or case of this forecast fits. It has: {held}.")
 
-    def _has_variable(self, part: Part) -> bool:
-        return self.variable in (part.variable, part.quantity)
+    def _parts_of_variable(self, parts: list[Part]) -> list[Part]:
+        """A quantity stands for a variable only where no variable has that name and just one is of that quantity."""
+        if self.variable is None:
+            return []
+        fitting = [part for part in parts if part.variable == self.variable] or [
+            part for part in parts if part.quantity == self.variable and self.part in (None, part.part)
+        ]
+        if len(names := list(dict.fromkeys(str(part.variable) for part in fitting))) > 1:
+            raise InputError(f"'{self.variable}' could be any of {', '.join(names)}. Give one of those as variable.")
+        return fitting
 
 
 def _describe(part: Part) -> str:

@@ -66,12 +66,11 @@ def edr_conformance(access: Reader) -> Json:
 
 @router.get("/collections")
 def list_collections(access: Reader, request: Request) -> Json:
-    """One collection for each product."""
+    """One collection for each product whose latest issue holds a forecast, which scores and monitoring do not."""
     with access.read() as scope:
-        query = scope.select(tables.publication).join(tables.run, tables.run.c.id == tables.publication.c.run_id)
-        products = query.where(tables.run.c.kind != "verification").with_only_columns(tables.publication.c.product)
+        products = scope.select(tables.publication).with_only_columns(tables.publication.c.product)
         names = sorted(scope.connection.scalars(products.distinct()))
-    collections = [_describe(access, request, name) for name in names]
+    collections = [_describe(access, request, name) for name in names if _find(access, name).artifact("forecast.nc")]
     return {"links": [_link(request, "/collections", "self")], "collections": collections}
 
 
@@ -138,7 +137,7 @@ def _find(access: Access, collection: str) -> Found:
 
 
 def _flat(request: Request, found: Found, query: EdrQuery, **place: Any) -> tuple[Flat, answers.About]:
-    filters = Filters(season=query.season, part=query.part, **place)
+    filters = Filters(season=query.season, variable=query.variable, part=query.part, **place)
     artifact = found.artifact("forecast.nc", filters.choose_part(found).part)
     method = query.method or (artifact.facts.get("headline_source") if artifact else None)
     filters = filters.model_copy(update={"method": [method] if method else []})
