@@ -100,6 +100,45 @@ def test_a_daily_run_sees_nothing_after_its_day():
     assert (pinned.as_of, list(pinned.models)) == (date(2024, 2, 29), ["A"])
 
 
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"kind": "intraseasonal", "observations": "series:rmm", "start": "2020-01-01", "target_day": "2020-01-05"},
+        {"kind": "perturbation", "analysis": "series:analyses", "start": "2020-01-01"},
+    ],
+)
+def test_a_day_from_the_saved_run_is_not_issued_again(spec):
+    pinned = Plan(name="daily", every="day", spec=spec).spec_for(date(2024, 2, 29), [], [])
+
+    assert (pinned.as_of, pinned.start, getattr(pinned, "target_day", None)) == (date(2024, 2, 29), None, None)
+
+
+def test_a_table_is_waited_for_but_not_its_observations():
+    spec = {"kind": "superensemble", "table": "series:table", "observations": "series:stations", "lead": "24h"}
+
+    assert list(Plan(name="daily", every="day", spec=spec).awaited()) == ["series:table"]
+    with pytest.raises(ValueError, match="lead_hours"):
+        Plan(name="daily", every="day", spec=spec | {"lead": "48h"})
+
+
+def test_a_late_predictor_is_waited_for_and_then_left_out(office):
+    office.schedule(spec=SPEC | {"models": {"A": ["series:a"]}, "predictors": {"SST": ["series:b"]}})
+    office.receive("a", 9)
+    assert office.tick(9, 8)[0]["message"] == "Waiting for the predictor SST."
+
+    run = office.gateway.get(f"/v1/runs/{office.tick(9, 15)[0]['run_id']}")
+    assert (run["state"], run["spec"]["predictors"]) == ("successful", {})
+
+
+def test_periods_that_are_caught_up_are_published_in_order(office):
+    office.schedule(publish_as="outlook", spec=SPEC | {"models": {"A": ["series:a"]}})
+    office.receive("a", 9, 10)
+
+    assert [item["state"] for item in office.tick(10, 20)] == ["started", "waiting"]
+    assert [item["state"] for item in office.tick(10, 20)] == ["started", "started"]
+    assert office.gateway.get("/v1/forecasts/outlook:latest")["label"] == "NDJ 2021/22"
+
+
 def test_a_plan_that_could_never_work_is_refused(gateway):
     assert "needs `leads`" in refused(
         gateway.admin.post("/v1/schedules", json=PLAN | {"spec": SPEC | {"leads": [], "season_length": None}}), 422

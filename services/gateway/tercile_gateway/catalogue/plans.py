@@ -1,5 +1,7 @@
 """What a schedule is to do, and its calendar. Days begin at midnight UTC."""
 
+import re
+from collections.abc import Collection
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Any, Literal, Self
 
@@ -14,6 +16,8 @@ from tercile_shared.specs import AnySpec, RunSpec
 from tercile_shared.specs.base import Name
 
 _DEFAULT_DEADLINE_HOURS = {"month": 14 * 24, "day": 18}
+# A table without leads is catalogued with this one, so any other would make its starts seem newer or older.
+_ONE_DAY = r"1 ?(d|days?)?|24 ?(h|hours?)"
 
 
 class Plan(Request):
@@ -42,6 +46,10 @@ class Plan(Request):
             raise ValueError("a seasonal forecast runs every month")
         if spec.kind == "seasonal" and not (spec.leads or (spec.targets and spec.starts)):
             raise ValueError("a scheduled seasonal forecast needs `leads`, or `targets` with the `starts` to run in")
+        if spec.kind == "superensemble" and spec.lead and not re.fullmatch(_ONE_DAY, spec.lead):
+            raise ValueError(
+                "a schedule must see when a table's forecasts start: replace `lead` by a column lead_hours"
+            )
         if not any(reference.startswith(SERIES_PREFIX) for reference in spec.references()):
             raise ValueError("the specification names no `series:NAME`, so no new data could ever reach it")
         return self
@@ -61,11 +69,18 @@ class Plan(Request):
         return datetime.combine(period, time(), UTC) + timedelta(hours=hours)
 
     def awaited(self) -> dict[str, list[str]]:
-        """What must have data for a period, with its references: the models, or without any, each series."""
+        """What must have data for a period, with its references: the models and tables, or else each series."""
         series = {name: [name] for name in self.spec.references() if name.startswith(SERIES_PREFIX)}
-        return dict(getattr(self.spec, "models", None) or series)
+        tables = {name: [name] for name in getattr(self.spec, "table", []) if name in series}
+        return (getattr(self.spec, "models", {}) | tables) or series
 
-    def spec_for(self, period: date, absent: list[str], never_seen: list[str]) -> RunSpec:
+    def predictors(self) -> dict[str, list[str]]:
+        """Forecasts of another variable. They are waited for too, but make no forecast without a model."""
+        return dict(getattr(self.spec, "predictors", {}))
+
+    def spec_for(
+        self, period: date, absent: list[str], never_seen: list[str], late_predictors: Collection[str] = ()
+    ) -> RunSpec:
         """The specification pinned to a period, so that catching up gives that period's forecast and no later one.
 
         A seasonal run leaves out a model that is late. A daily run still verifies its earlier forecasts, if it has any.
@@ -74,11 +89,15 @@ class Plan(Request):
         if spec.kind == "seasonal":
             lead = (parse_season(spec.targets[0]).first - period.month) % 12 if spec.targets else spec.leads[0]
             fields |= {"starts": [ABBREVIATIONS[period.month - 1]], "year": add_months(period, lead).year}
-            for by_model in ("models", "members", "predictors"):
-                fields[by_model] = _without(fields[by_model], absent)
+            fields["models"] = _without(fields["models"], absent)
+            fields["predictors"] = _without(fields["predictors"], [*absent, *late_predictors])
+            kept = {*fields["models"], *fields["predictors"]}
+            fields["members"] = {name: ranges for name, ranges in fields["members"].items() if name in kept}
         elif "models" in fields:
             fields["models"] = _without(fields["models"], never_seen)
         if "as_of" in fields:
+            # A day carried over from the run that the plan was made from would be issued again in every period.
+            fields |= dict.fromkeys(fields.keys() & {"start", "target_day"})
             fields["as_of"] = self.after(period) - timedelta(days=1)
         return type(spec).model_validate(fields)
 

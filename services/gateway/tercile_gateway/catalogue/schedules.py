@@ -120,20 +120,37 @@ def _advance(connection: sa.Connection, schedule_id: str, limits: Limits, moment
 def _decide(scope: Scope, plan: Plan, occurrence: Row, limits: Limits, moment: datetime) -> dict[str, object]:
     """The occurrence's new columns; among them `state` once it is settled."""
     period, deadline = occurrence.period, plan.deadline(occurrence.period)
-    absent = [name for name, references in plan.awaited().items() if not _has_data(scope, references, plan, period)]
+    absent, late_predictors = (_lacking(scope, each, plan, period) for each in (plan.awaited(), plan.predictors()))
+    lacking = _listed(absent, late_predictors)
     if _is_arriving(scope, plan, occurrence, moment):
         return {"message": "Waiting for a download or an upload to be read."}
-    if plan.fetches and _should_fetch(plan, occurrence.fetched_at, bool(absent), deadline, moment):
+    if plan.fetches and _should_fetch(plan, occurrence.fetched_at, bool(lacking), deadline, moment):
         orders = [order.model_copy(update={"request": order.request.for_period(period)}) for order in plan.fetches]
         started = [fetches.enqueue(scope, order).id for order in orders]
         return {"message": "Downloading.", "fetches": started, "fetched_at": moment}
-    if absent and moment < deadline:
-        return {"message": f"Waiting for {', '.join(absent)}."}
+    if lacking and moment < deadline:
+        return {"message": f"Waiting for {lacking}."}
     if len(absent) == len(plan.awaited()):
         return {"state": "missed", "message": "No data for this period had arrived by the deadline."}
     if runs.count_unfinished(scope) >= limits.max_queued_runs:
         return {"message": "Waiting for room in the workspace's queue."}
-    return _start(scope, plan, period, absent)
+    if plan.publish_as and _has_unfinished_run(scope, occurrence.schedule_id):
+        return {"message": "Waiting for the period before, so that they are published in order."}
+    return _start(scope, plan, period, absent, late_predictors)
+
+
+def _lacking(scope: Scope, awaited: dict[str, list[str]], plan: Plan, period: date) -> list[str]:
+    return [name for name, references in awaited.items() if not _has_data(scope, references, plan, period)]
+
+
+def _listed(absent: list[str], late_predictors: list[str]) -> str:
+    return ", ".join([*absent, *(f"the predictor {name}" for name in late_predictors if name not in absent)])
+
+
+def _has_unfinished_run(scope: Scope, schedule_id: str) -> bool:
+    started = scope.select(tables.occurrence, schedule_id=schedule_id)
+    with_runs = started.join(tables.run, tables.run.c.id == tables.occurrence.c.run_id)
+    return scope.first(with_runs.where(tables.run.c.state.in_(runs.UNFINISHED))) is not None
 
 
 def _should_fetch(plan: Plan, last: datetime | None, incomplete: bool, deadline: datetime, moment: datetime) -> bool:
@@ -161,16 +178,18 @@ def _has_data(scope: Scope, references: list[str], plan: Plan, period: date) -> 
     )
 
 
-def _start(scope: Scope, plan: Plan, period: date, absent: list[str]) -> dict[str, object]:
-    message = f"By the deadline nothing for this period had arrived from {', '.join(absent)}." if absent else ""
+def _start(scope: Scope, plan: Plan, period: date, absent: list[str], late_predictors: list[str]) -> dict[str, object]:
+    lacking = _listed(absent, late_predictors)
+    message = f"By the deadline nothing for this period had arrived from {lacking}." if lacking else ""
     try:
-        spec = plan.spec_for(period, absent, never_seen=[name for name in absent if _is_empty(scope, plan, name)])
+        never_seen = [name for name in absent if _is_empty(scope, plan, name)]
+        spec = plan.spec_for(period, absent, never_seen, late_predictors)
         inputs = runs.resolve_inputs(scope, spec)
     except InputError as error:
         return {"state": "missed", "message": str(error)}
     except ValidationError as error:
         return {"state": "missed", "message": f"{message} {explain(error.errors())}".strip()}
-    notices = [Notice(code="late_models", message=message)] if absent else []
+    notices = [Notice(code="late_models", message=message)] if lacking else []
     return {"state": "started", "message": message, "run_id": runs.enqueue(scope, spec, inputs, notices).id}
 
 
