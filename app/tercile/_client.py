@@ -5,10 +5,10 @@ import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 from urllib.parse import quote
 
 import httpx
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Json = dict[str, Any]
+AnswerT = TypeVar("AnswerT")
 
 _POLL_SECONDS = 0.25
 _PATIENCE_SECONDS = 120
@@ -63,7 +64,7 @@ class Client:
 
     def forecasts(self, **filters: Any) -> list[Json]:
         """What there is, newest first: an entry for each period or case of each run."""
-        page = self.request("GET", "/v1/forecasts", params=filters)
+        page = self.request("GET", "/v1/forecasts", params=_given(filters))
         entries: list[Json] = page["items"]
         while page["next"]:
             page = self.request("GET", page["next"])
@@ -92,7 +93,7 @@ class Client:
         """Download every file of a forecast."""
         manifest = Manifest.model_validate(self.request("GET", f"{_address(forecast)}/files/{MANIFEST}"))
         files = f"{_address(manifest.run_id)}/files/"
-        return Result(manifest, lambda name, path: self._download(files + quote(name), {}, path))
+        return Result(manifest, lambda name, path: _patiently(lambda: self._download(files + quote(name), {}, path)))
 
     def upload(self, source: Any, *, series: str | None = None) -> Json:
         """Upload a file, folder, `tercile.File` or xarray object. Returns the dataset once it has been understood."""
@@ -133,13 +134,12 @@ class Client:
         params = {"name": path.name, "series": series} | options.model_dump(mode="json")
         headers = {"Content-Type": "application/octet-stream"}
         with path.open("rb") as content:
-            given = {name: value for name, value in params.items() if value is not None}
-            return self.request("POST", "/v1/datasets", params=given, content=content, headers=headers)
+            return self.request("POST", "/v1/datasets", params=_given(params), content=content, headers=headers)
 
     def _dataset(self, path: str, filters: Mapping[str, Any]) -> "xr.Dataset":
         from tercile_shared.netcdf import read_netcdf
 
-        params = {name: value for name, value in filters.items() if value is not None} | {"format": "netcdf"}
+        params = _given(filters) | {"format": "netcdf"}
         for name in ("point", "bbox"):
             if not isinstance(params.get(name, ""), str):
                 params[name] = ",".join(f"{number:.8f}" for number in params[name])
@@ -179,20 +179,30 @@ class RemotePlatform:
     def execute(self, spec: RunSpec) -> Result:
         body, once = spec.model_dump(mode="json"), {"Idempotency-Key": uuid.uuid4().hex}
         run = _patiently(lambda: self.client.request("POST", "/v1/runs", json=body, headers=once))
-        address = f"/v1/runs/{run['id']}"
-        while run["state"] in ("accepted", "running"):
-            if self.progress:
-                self.progress(run["progress"], run["message"])
-            time.sleep(_POLL_SECONDS)
-            run = _patiently(lambda: self.client.request("GET", address))
+        try:
+            run = self._ended(run)
+        except KeyboardInterrupt:
+            # Ctrl-C stops a run wherever it is, so that none is left holding a worker.
+            with suppress(InputError, ServerError):
+                self.client.request("DELETE", f"/v1/runs/{run['id']}", timeout=5)
+            raise
         if run["state"] == "successful":
             return self.client.result(run["id"])
         if run["bad_input"]:
             raise InputError(run["error"], notices=[Notice.model_validate(notice) for notice in run["notices"]])
         raise ServerError(run["error"] or f"Run {run['id']} was dismissed.")
 
+    def _ended(self, run: Json) -> Json:
+        address = f"/v1/runs/{run['id']}"
+        while run["state"] in ("accepted", "running"):
+            if self.progress:
+                self.progress(run["progress"], run["message"])
+            time.sleep(_POLL_SECONDS)
+            run = _patiently(lambda: self.client.request("GET", address))
+        return run
 
-def _patiently(request: Callable[[], Json]) -> Json:
+
+def _patiently(request: Callable[[], AnswerT]) -> AnswerT:
     """A run goes on through a restart of the gateway, so waiting for it does too."""
     give_up = time.monotonic() + _PATIENCE_SECONDS
     while True:
@@ -202,6 +212,13 @@ def _patiently(request: Callable[[], Json]) -> Json:
             if time.monotonic() > give_up:
                 raise
             time.sleep(2)
+
+
+def _given(parameters: Mapping[str, Any]) -> Json:
+    """httpx sends None as an empty value, and repeats a parameter only for a list or tuple."""
+    given = {name: value for name, value in parameters.items() if value is not None}
+    plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in given.items()}
+    return {name: list(value) if isinstance(value, range | set) else value for name, value in plain.items()}
 
 
 def _address(forecast: str) -> str:

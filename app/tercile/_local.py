@@ -12,8 +12,8 @@ from tercile_gateway import tables
 from tercile_gateway.access.workspaces import default_scope
 from tercile_gateway.catalogue import datasets, runs
 from tercile_gateway.scope import Row, Scope
-from tercile_shared.errors import InputError
-from tercile_shared.events import WORKERS, RunProgressed
+from tercile_shared.errors import InputError, ServerError
+from tercile_shared.events import WORKERS, Event, RunProgressed
 from tercile_shared.notices import Notice
 from tercile_shared.read_options import ReadOptions
 from tercile_shared.records import Input
@@ -52,6 +52,7 @@ class LocalPlatform:
     def __init__(self, settings: Settings, *, keep: bool, on_progress: OnProgress | None = None) -> None:
         self.settings = settings
         self._on_progress = on_progress
+        self._run_id: str | None = None
         databases = open_databases(self.settings, durable=keep)
         for database in databases.values():
             database.migrate()
@@ -65,7 +66,7 @@ class LocalPlatform:
             for name, database in databases.items()
         }
         for service in self.services.values():
-            service.raise_faults = True
+            service.is_awaited = self._is_own
 
     def close(self) -> None:
         self._bus.close()
@@ -89,13 +90,17 @@ class LocalPlatform:
 
     def execute(self, spec: RunSpec) -> Result:
         with self.scope() as scope:
-            run_id = runs.start(scope, spec, self.settings).id
+            self._run_id = run_id = runs.start(scope, spec, self.settings).id
         try:
             row = self._finished(run_id)
         except BaseException:
             with self.scope() as scope:
                 runs.dismiss(scope, run_id)
             raise
+        finally:
+            self._run_id = None
+        if row.state == "failed" and not row.bad_input:
+            raise ServerError(row.error)
         if row.state != "successful":
             notices = [Notice.model_validate(notice) for notice in row.notices]
             raise InputError(row.error or "The run was dismissed.", notices=notices)
@@ -125,6 +130,10 @@ class LocalPlatform:
             # A server on the same folder has taken the job.
             time.sleep(0.2)
 
+    def _is_own(self, event: Event) -> bool:
+        """The folder may hold a server's work too, whose faults must be retried and must not end this run."""
+        return self._run_id in (None, getattr(event, "run_id", ""))
+
     def _report(self, report: RunProgressed) -> None:
-        if self._on_progress:
+        if self._on_progress and self._is_own(report):
             self._on_progress((report.stages_done + report.fraction) / len(WORKERS), report.message)

@@ -137,8 +137,11 @@ def local_platform(data: PathLike | None, progress: OnProgress | None) -> Iterat
 
 
 def _local_files(spec: RunSpec, files: Mapping[str, File]) -> dict[str, File]:
-    return {
+    local = {
         reference: files.get(reference) or File(reference)
         for reference in spec.references()
         if not _STORED_REFERENCE.fullmatch(reference) or Path(reference).exists()
     }
+    if stored := [reference for reference in files if reference not in local]:
+        raise InputError(f"{stored[0]} is stored with its own read options. Upload the file again to change them.")
+    return local

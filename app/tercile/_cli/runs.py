@@ -102,10 +102,11 @@ def _read_option(word: str) -> tuple[str, dict[str, Any]]:
 
 
 def _named(spec: RunSpec, name: str) -> list[str]:
-    """The references that a name stands for: a model, a flag such as `regions`, or a file."""
+    """The references that a name stands for: a model, case or predictor, a flag such as `regions`, or a file."""
     fields = dict(spec)
-    if name in (fields.get("models") or {}):
-        return list(fields["models"][name])
+    for named in ("models", "cases", "predictors"):
+        if name in fields.get(named, {}):
+            return list(fields[named][name])
     flags = {flag_of(type(spec), field)[2:]: field for field in fields}
     wanted = ("obs", "table", "analysis") if name == "obs" else (name,)
     by_flag = [reference for flag in wanted if flag in flags for reference in spec.references(flags[flag])]

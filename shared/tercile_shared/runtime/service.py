@@ -52,8 +52,8 @@ class Service:
     chores: list[tuple[float, Callable[[], object]]] = field(default_factory=list)
     """Functions to call at the start and then every so many seconds."""
     metrics: Metrics = field(default_factory=Metrics)
-    raise_faults: bool = False
-    """Give up at the first fault and raise it, for a run that someone is waiting on."""
+    is_awaited: Callable[[Event], bool] = lambda _: False
+    """Whether someone is waiting on an event in this thread. Its first fault is then final, and is raised."""
 
     def __post_init__(self) -> None:
         self.name = self.resources.database.service
@@ -145,9 +145,10 @@ class Service:
     def _after_fault(self, claim: Claim, error: Exception) -> None:
         settings = self.resources.settings
         detail = f"{type(error).__name__}: {error}"
-        if self.raise_faults or claim.failures + 1 >= settings.max_attempts:
+        awaited = self.is_awaited(claim.event)
+        if awaited or claim.failures + 1 >= settings.max_attempts:
             self._give_up(claim, f"it failed {claim.failures + 1} times with {type(error).__name__}", detail)
-            if self.raise_faults:
+            if awaited:
                 raise error
         else:
             self.metrics.failures.labels(claim.event.type, "retried").inc()
