@@ -22,6 +22,8 @@ import { go, query, redrawSoon } from "../router.js";
 import { schemaForm, schemaOf } from "../schema-form.js";
 import { olderLink } from "./lists.js";
 
+const pause = () => new Promise((done) => setTimeout(done, 500));
+
 const upload = (file, parameters) =>
   api("/v1/datasets", parameters, {
     method: "POST",
@@ -120,14 +122,22 @@ function understood({
 
 async function readAgainForm({ id, name, series, options, state }) {
   const fields = schemaForm(await schemaOf("ReadOptions"), { values: options, first: ["variable", "units", "sheet"] });
-  async function submit() {
+  async function submit(_, show) {
     const file = await fetch(`/v1/datasets/${id}/file`);
     if (!file.ok) throw new Error("The file cannot be fetched. Reload the page and try again.");
-    const again = await upload(await file.blob(), { name, series, ...fields.read() });
+    let again = await upload(await file.blob(), { name, series, ...fields.read() });
+    show(note("Reading it…"));
+    while (again.state === "submitted") again = await pause().then(() => api(`/v1/datasets/${again.id}`));
+    // The old reading stays until there is a new one to take its place.
+    if (again.state === "rejected") {
+      await send("DELETE", `/v1/datasets/${again.id}`);
+      throw new Error(again.error);
+    }
     if (state === "rejected" || series) await send("DELETE", `/v1/datasets/${id}`);
     go(`/app/data/${again.id}`);
   }
-  return card("Read it another way", form("Read again", submit, fields.element));
+  const order = series && note("It becomes the newest file of its series, so it wins where the files overlap.");
+  return card("Read it another way", order, form("Read again", submit, fields.element));
 }
 
 function conversionForm(id) {
@@ -138,7 +148,7 @@ function conversionForm(id) {
         const path = `/v1/datasets/${id}/conversions/${format}`;
         await send("POST", path);
         let conversion;
-        while ((conversion = await api(path)).state === "accepted") await new Promise((done) => setTimeout(done, 500));
+        while ((conversion = await api(path)).state === "accepted") await pause();
         if (conversion.error) throw new Error(conversion.error);
         h("a", { href: `${path}/file`, download: true }).click();
       },
