@@ -72,7 +72,7 @@ class Service:
             self.metrics.registry.register(gauge)
 
     def start(self) -> None:
-        polls = [self.relay, *(partial(self.step, lane) for lane in self.lanes)]
+        polls: list[Callable[[], bool]] = [self.relay, *(partial(self.step, lane) for lane in self.lanes)]
         chores = [partial(_every, seconds, chore) for seconds, chore in self.chores]
         for action in (*(partial(self._poll, poll) for poll in polls), *chores):
             self._threads.append(threading.Thread(target=self._repeat, args=[action], daemon=True))
