@@ -59,7 +59,9 @@ function chanceBars(chances, quantity) {
 
 async function exceedanceCurve(path, where, answer) {
   const past = answer.data.only("training_observed").filter((value) => value != null);
-  const [low, high] = [Math.min(...past), Math.max(...past)];
+  // A forecast beyond the record must still be on the chart.
+  const [value, spread] = [answer.data.only("value"), answer.data.only("climatology_sd")];
+  const [low, high] = [Math.min(...past, value - spread), Math.max(...past, value + spread)];
   const from = Math.max(low - (high - low) * 0.1, answer.quantity === "rainfall" ? 0 : -Infinity);
   const amount = Array.from(
     { length: 60 },
@@ -176,12 +178,13 @@ export async function outlookTab(forecast) {
     controls(
       forecast.partChooser,
       chooser("Method or model", "method", sources, method),
-      chooser(
-        "Map",
-        "show",
-        layers.map(([name, [title]]) => [name, title]),
-        layerName,
-      ),
+      map.element &&
+        chooser(
+          "Map",
+          "show",
+          layers.map(([name, [title]]) => [name, title]),
+          layerName,
+        ),
       byName && field("Place", byName),
     ),
     h(
