@@ -40,7 +40,7 @@ def test_the_tutorial_then_the_api_then_a_backup(tmp_path):
     server = service(tmp_path, environment(admin_key=KEY), "serve", "--data", str(tmp_path / "demo" / "data"))
     try:
         server.start()
-        assert "skill_rpss" in follow("api.md", "python", tmp_path, url=server.url, key=KEY)
+        assert "RPSS" in follow("api.md", "python", tmp_path, url=server.url, key=KEY)
         assert "probability_above" in follow("api.md", "sh", tmp_path, url=server.url, key=KEY)
         assert "none lost" in follow("operations.md", "sh", tmp_path)
     finally:

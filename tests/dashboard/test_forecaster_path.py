@@ -87,8 +87,8 @@ def test_from_login_to_download(page, server, tmp_path):
     details = page.locator("#place")
     expect(details.locator("h2")).to_have_text(MARKUP)
     expected = server.client.forecast("seasonal:1", region=MARKUP, method="best")["probability"].values.ravel()
-    assert [int(text[:-1]) for text in details.locator(".chances b").all_inner_texts()] == pytest.approx(
-        100 * expected, abs=1
+    assert [int(text.strip("<>%")) for text in details.locator(".chances b").all_inner_texts()] == pytest.approx(
+        100 * expected, abs=1.5
     )
     expect(details.get_by_role("img")).to_have_count(2)
 

@@ -44,6 +44,8 @@ def test_published_forecasts_are_scored_when_their_observations_arrive(gateway, 
         connection.execute(
             tables.publication.update().filter_by(version=2).values(created_at=datetime(2021, 9, 15, tzinfo=UTC))
         )
+        mid_season = datetime(2020, 11, 1, tzinfo=UTC)
+        connection.execute(tables.publication.update().filter_by(version=1).values(created_at=mid_season))
     assert (record()["waiting"], record()["overall"]["rpss"]) == (2, None)
 
     first = rps_by_hand(gateway, 1, observe(2020, 2020), 2020)

@@ -300,6 +300,7 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, form):
         (b"\n<!DOCTYPE html><html><body>404 Not Found</body></html>", "web page"),
         (b'Error {\n code = 404;\n message = "no such file";\n};', "error message"),
         (b"", "empty"),
+        pytest.param(bytes(5000), "nothing but zeros", id="zeros"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "not in a format"),
     ],
 )

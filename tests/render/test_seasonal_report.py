@@ -143,6 +143,7 @@ def test_no_category_is_favoured_under_40_percent_or_in_a_tie():
 
 def test_rounding_neither_loses_a_percent_nor_hides_a_small_share():
     assert words.whole_percentages(np.array([0.164, 0.322, 0.514])) == ["16%", "33%", "51%"]
+    assert words.whole_percentages(np.array([0.0, 0.001, 0.999])) == ["<1%", "<1%", ">99%"]
     assert [words.percent(share) for share in (0, 0.001, 0.999, 1)] == ["0%", "<1%", ">99%", "100%"]
 
 

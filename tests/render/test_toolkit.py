@@ -1,4 +1,3 @@
-import io
 import json
 import re
 from datetime import date
@@ -8,10 +7,9 @@ import numpy as np
 import pytest
 import shapely
 import xarray as xr
-from PIL import Image
 
 from tercile_render import fonts
-from tercile_render.figures import panel_figure, to_png
+from tercile_render.figures import panel_figure, to_image
 from tercile_render.maps import Map
 from tercile_render.report import Report, number
 from tercile_render.style import Scale, diverging_scale, drawing, sequential_scale
@@ -29,7 +27,7 @@ def signs_at(values, points, geojson=None):
         places = Map(values, geojson)
         figure, (axes,) = places.figure("Title")
         places.shade(axes, values, SCALE)
-        image = np.asarray(Image.open(io.BytesIO(to_png(figure))), dtype=int)
+        image = np.asarray(to_image(figure).convert("RGB"), dtype=int)
     pixels = [image[len(image) - int(y), int(x)] for x, y in axes.transData.transform(points)]
     return [round((red - blue) / 255) for red, _, blue in pixels]
 

@@ -1,5 +1,7 @@
 """The `tercile` command. Each command imports what is heavy itself, so that `--help` is quick."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -49,6 +51,9 @@ def _tercile(
 
 def main() -> None:
     """Exits 2 for bad input, and 1 when a disk or a server fails."""
+    # By default the collector walks the libraries' millions of objects so often that it takes a tenth of a run.
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="tercile")
     except InputError as error:

@@ -89,7 +89,7 @@ def shorten(name: str, longest: int = 28) -> str:
     return name if len(name) <= longest else f"{name[: longest - longest // 3 - 1]}…{name[-(longest // 3) :]}"
 
 
-def to_png(figure: Figure, footer: str = "", *, synthetic: bool = False) -> bytes:
+def to_image(figure: Figure, footer: str = "", *, synthetic: bool = False) -> Image.Image:
     _corner_text(figure, (0, 0), (_EDGE, 0.1), footer, size=6.5, color=MUTED)
     if synthetic:
         _corner_text(figure, (1, 0), (-_EDGE, 0.1), _SYNTHETIC, ha="right", size=7.5, weight="bold", color=ALERT)
@@ -98,9 +98,13 @@ def to_png(figure: Figure, footer: str = "", *, synthetic: bool = False) -> byte
         # The report gives one notice for a missing font, in place of one warning for each letter.
         warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not support")
         pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
+    return Image.frombuffer("RGBA", size, pixels)
+
+
+def to_png(image: Image.Image, dpi: float) -> bytes:
+    """Needs neither matplotlib nor Python's lock, so it can run beside the next figure's drawing."""
     content = io.BytesIO()
-    image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
-    image.save(content, "PNG", compress_level=3, dpi=(figure.dpi, figure.dpi))
+    image.convert("RGB").save(content, "PNG", compress_level=3, dpi=(dpi, dpi))
     return content.getvalue()
 
 

@@ -4,6 +4,7 @@ import base64
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Literal
@@ -11,7 +12,7 @@ from typing import Any, Literal
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib.figure import Figure
 
-from tercile_render.figures import to_png
+from tercile_render.figures import to_image, to_png
 from tercile_render.fonts import apply_fallbacks
 from tercile_render.maps import MAP_LABEL
 from tercile_render.style import drawing
@@ -41,6 +42,8 @@ class Report:
         self._title = job.spec.title or title
         self._subtitle = " · ".join(filter(None, [title if job.spec.title else "", subtitle]))
         self._sections: list[_Section] = []
+        self._encoder = ThreadPoolExecutor(1)
+        self._figures: list[tuple[str, str, dict[str, Any], Future[bytes]]] = []
         self._issued = f"{job.issued.day} {job.issued:%B %Y}"
 
     def section(self, heading: str) -> None:
@@ -89,18 +92,22 @@ class Report:
                 return
             lacking = apply_fallbacks(figure)
             note = f" {BORDERS_NOTE}" if figure.get_label() == MAP_LABEL else ""
-            content = to_png(figure, f"Tercile, issued {self._issued}.{note}", synthetic=self._job.spec.synthetic)
+            image = to_image(figure, f"Tercile, issued {self._issued}.{note}", synthetic=self._job.spec.synthetic)
         for script in sorted(lacking):
             self._job.notices.add(
                 "missing_font",
                 f"No installed font has {script} letters, so figures show boxes in their place. "
                 "Install one where figures are drawn (on Debian or Ubuntu, the package fonts-noto).",
             )
-        self._job.part(part).save_bytes(f"figures/{name}.png", content, title=caption)
-        width = round(figure.get_figwidth() * 100)
-        self._add("figure", caption=caption, data=base64.b64encode(content).decode(), width=width, half=half)
+        self._add("figure", caption=caption, width=round(figure.get_figwidth() * 100), half=half)
+        content = self._encoder.submit(to_png, image, figure.dpi)
+        self._figures.append((part, f"figures/{name}.png", self._sections[-1].blocks[-1], content))
 
     def save(self) -> None:
+        self._encoder.shutdown()
+        for part, name, block, content in self._figures:
+            self._job.part(part).save_bytes(name, content.result(), title=block["caption"])
+            block["data"] = base64.b64encode(content.result()).decode()
         provenance = self._job.provenance
         page = _template().render(
             title=self._title,

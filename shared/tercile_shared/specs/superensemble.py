@@ -41,7 +41,7 @@ class SuperensembleSpec(BaseSpec):
         None, ge=0, le=2400, description="Hours from an observation's stamp until it exists; by default its period."
     )
     verify_last: int | None = Field(None, ge=0, le=100_000, description="Verify only this many earlier starts.")
-    thresholds: list[Annotated[float, Field(gt=0, le=1e6)]] = Field(
+    thresholds: Annotated[list[Annotated[float, Field(gt=0, le=1e6)]], Flag("--threshold")] = Field(
         [0.2, 2, 5, 10, 25, 50], min_length=1, max_length=30, description="Rainfall thresholds, in mm a day."
     )
     as_of: _Day | None = Field(None, description="Run as on this day: use nothing started or observed after it.")

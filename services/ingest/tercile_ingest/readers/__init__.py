@@ -119,6 +119,8 @@ def file_format(file: InputFile) -> Format:
     text = preview(start)
     if not start or (text is not None and len(start) < 4096 and not text.strip("\x00 \t\n")):
         raise InputError(f"{file.name} is empty.")
+    if not start.strip(b"\x00") and not file.options.shape:
+        raise InputError(f"{file.name} begins with nothing but zeros, as an unfinished download does. Get it again.")
     for pattern, problem in _NOT_DATA.items():
         if text and re.match(pattern, text, re.IGNORECASE | re.DOTALL):
             raise InputError(f"{file.name} {problem}.")

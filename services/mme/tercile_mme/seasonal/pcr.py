@@ -4,10 +4,11 @@ import numpy as np
 
 from tercile_mme.seasonal.eigen import NEGLIGIBLE, decompose
 from tercile_mme.seasonal.moments import Moments
-from tercile_shared.kernels import Array, kernel
+from tercile_shared.kernels import Array, in_threads, kernel
 
 _THRESHOLDS = (0.20, 0.25, 0.30, 0.35, 0.40, 0.45, 0.50)
 _COMPONENTS = 3
+_FITS_WORTH_A_THREAD = 500
 
 
 def pcr(moments: Moments) -> Array:
@@ -20,7 +21,11 @@ def pcr(moments: Moments) -> Array:
     sets, size, places = moments.mean.shape
     series = np.ascontiguousarray(np.concatenate([moments.models, moments.observed[None]]).transpose(2, 0, 1))
     weights = np.zeros((sets, size - 1, places))
-    _fit_all(series, moments.training, moments.mean, moments.products, weights)
+
+    def fit(at: slice) -> None:
+        _fit_all(series, moments.training[at], moments.mean[at], moments.products[at], weights[at])
+
+    in_threads(fit, sets, least=max(1, _FITS_WORTH_A_THREAD // max(places, 1)))
     return weights
 
 

@@ -33,7 +33,8 @@ def whole_percentages(probability: np.ndarray) -> list[str]:
         return [MISSING] * len(probability)
     whole = np.round(100 * probability).astype(int)
     whole[np.argsort(probability)[-2]] += 100 - whole.sum()
-    return [f"{value}%" for value in whole]
+    # No season is ever certain, or ruled out.
+    return ["<1%" if value <= 0 else ">99%" if value >= 100 else f"{value}%" for value in whole]
 
 
 def skill_word(skill_class: float) -> str:

@@ -31,7 +31,7 @@ class Outcome(Scores):
     label: str | None = Field(examples=["OND 2021"])
     method: str
     published_at: datetime
-    late: bool = Field(description="Published after its target had ended, so not a real-time forecast.")
+    late: bool = Field(description="Published after its target's first month, so not a real-time forecast.")
 
 
 class SkillRecord(BaseModel):
@@ -65,14 +65,14 @@ def _outcome(scope: Scope, library: Library, publication: Row) -> tuple[Outcome,
     skill: xr.Dataset = library.read(verification, "skill", "", lambda whole: whole[list(_ERRORS)])
     method = skill.attrs["headline_source"]
     errors = [float(skill[name].sel(source=method).sum(skipna=False)) for name in _ERRORS]
-    ended = realtime.add_months(realtime.target_months(scope, issued.run)[1], 1)
+    too_late = realtime.add_months(realtime.target_months(scope, issued.run)[0], 1)
     outcome = Outcome(
         **dict(_scores([errors])),
         version=publication.version,
         label=issued.parts[0].label,
         method=method,
         published_at=publication.created_at,
-        late=publication.created_at.date() >= ended,
+        late=publication.created_at.date() >= too_late,
     )
     return outcome, errors
 

@@ -95,7 +95,7 @@ export async function realtimeView() {
     item.method,
     number(item.rpss, 3, true),
     number(item.msss, 3, true),
-    [when(item.published_at), " ", item.late && badge("after its season", "caution")],
+    [when(item.published_at), " ", item.late && badge("too late for real time", "caution")],
   ]);
   const inTime = record.outcomes.filter((item) => !item.late).length;
   const totals = { "Scored in real time": String(inTime), "Waiting for observations": String(record.waiting) };

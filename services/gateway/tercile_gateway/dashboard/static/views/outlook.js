@@ -32,11 +32,11 @@ export function verdict(score, where) {
   );
 }
 
-// Rounded so that they still add up to 100.
+// Rounded so that they add up to 100, as in the report: the middle one takes up the difference.
 function wholePercentages(chances) {
-  const whole = chances.map((chance) => Math.floor(100 * chance));
-  const neediest = [0, 1, 2].sort((a, b) => whole[a] - 100 * chances[a] - (whole[b] - 100 * chances[b]));
-  neediest.slice(0, 100 - whole[0] - whole[1] - whole[2]).forEach((index) => whole[index]++);
+  const whole = chances.map((chance) => Math.round(100 * chance));
+  const [, middle] = [0, 1, 2].sort((a, b) => chances[a] - chances[b]);
+  whole[middle] += 100 - whole[0] - whole[1] - whole[2];
   return whole;
 }
 
@@ -49,7 +49,7 @@ function chanceBars(chances, quantity) {
       { class: "track" },
       h("div", { style: { width: `${100 * chances[index]}%`, background: colours[index] } }),
     ),
-    h("b", {}, `${percentages[index]}%`),
+    h("b", {}, { 0: "<1%", 100: ">99%" }[percentages[index]] ?? `${percentages[index]}%`),
   ];
   return [
     h("div", { class: "chances" }, Object.values(CATEGORIES).map(bar)),
