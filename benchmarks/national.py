@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from benchmarks.harness import Measurement, Row, compare, measure
 from benchmarks.regridding import FIELDS, WORLD
 
 _YEARS, _LEADS, _MODELS = np.arange(1984, 2022), np.arange(7), 7
+_ROUNDS, _FIELDS_TIMED = 5, 4
 _SIGNAL = np.random.default_rng(0).normal(size=len(_YEARS)).astype(np.float32)
 
 
@@ -73,15 +75,24 @@ def _command(fields: dict, out: Path) -> Measurement[None]:
     return Measurement(time.perf_counter() - began, usage.ru_maxrss * 1024, None)
 
 
+def _interpolation() -> Measurement[object]:
+    fine = np.meshgrid(np.arange(102.125, 108, 0.25), np.arange(9.625, 15.5, 0.25))
+    fields = regridding.smooth_fields(_FIELDS_TIMED)
+    return measure(lambda: regridding.theirs(fields, [], fine), repeats=1, warm_up=False).times(FIELDS / _FIELDS_TIMED)
+
+
 def run() -> list[Row]:
+    """The two sides take turns, as a shared machine's speed drifts, and the round with the median ratio counts."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         fields = write_inputs(folder)
-        ours = min((_command(fields, folder / "out") for _ in range(3)), key=lambda taken: taken.seconds)
+        rounds = [(_command(fields, folder / "out"), _interpolation()) for _ in range(_ROUNDS)]
         assert len(list((folder / "out").rglob("forecast.nc"))) == len(_LEADS)
         figures = len(list((folder / "out").rglob("*.png")))
-    fine, three = np.meshgrid(np.arange(102.125, 108, 0.25), np.arange(9.625, 15.5, 0.25)), regridding.smooth_fields(3)
-    theirs = measure(lambda: regridding.theirs(three, [], fine), repeats=2, warm_up=False).times(FIELDS / len(three))
     work = "A national forecast from files to report: 7 global models, 38 years, 7 leads, 25 provinces, 4 methods"
-    note = f"Ours is the whole command, with {figures} figures. Theirs is scaled from 3 fields."
-    return [compare(work, f"FOCUS's interpolation alone, for {FIELDS} fields", ours, theirs, 150, note)]
+    against = f"FOCUS's interpolation alone, for {FIELDS} fields"
+    rows = sorted((compare(work, against, *pair, 150) for pair in rounds), key=lambda row: row.ratio)
+    note = f"Ours is the whole command, with {figures} figures. Theirs is scaled from {_FIELDS_TIMED} fields. "
+    return [
+        replace(rows[_ROUNDS // 2], note=f"{note}{_ROUNDS} rounds gave {rows[0].ratio:.0f}x to {rows[-1].ratio:.0f}x.")
+    ]

@@ -11,14 +11,11 @@ import pytest
 from tercile_gateway.catalogue.plans import Plan
 from tercile_shared.settings import Settings
 from tests.compatibility import public_names
+from tests.support.manual import blocks
 from tests.support.services import KEY, environment, service
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.S | re.M)
 
 
 def follow(page, language, folder, **variables):

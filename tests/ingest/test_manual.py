@@ -1,41 +1,21 @@
 """The examples in the pages on formats, regions and downloads, on generated files of the same names."""
 
-import re
-import shlex
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
 from scipy.io import FortranFile
-from typer.testing import CliRunner
 
-from tercile._cli import app
 from tercile._demo.seasonal import build
 from tercile_ingest.providers import catalogue
 from tercile_shared.read_options import ReadOptions
 from tests.ingest.builders import write_table
 from tests.ingest.test_downloads import CCSR, ccsr, server  # noqa: F401
 from tests.ingest.test_tables import EVERY, rain
-
-DOCS = Path(__file__).parents[2] / "docs"
-
-
-def blocks(page, language):
-    found = re.findall(
-        rf"^```{language}\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
-    )
-    assert found
-    return found
+from tests.support.manual import DOCS, blocks, run_commands
 
 
-def run_commands(page):
-    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
-        words = shlex.split(line, comments=True)[1:]
-        done = CliRunner().invoke(
-            app, words + ["--no-figures", "--no-months", "--method", "smm"] * (words[0] == "forecast")
-        )
-        assert done.exit_code == 0, (line, done.output, done.exception)
+def quick(words):
+    return ["--no-figures", "--no-months", "--method", "smm"] * (words[0] == "forecast")
 
 
 @pytest.fixture
@@ -55,7 +35,7 @@ def test_formats(folder, capsys):
     write_table("index.csv", [["Year", "obs", "CFSv2", "GEM"], *([2000 + n, *row] for n, row in enumerate(values))])
     with FortranFile("model.s4", "w") as stream:
         stream.write_record(np.ones(2 * 7 * 181 * 360, np.float32))
-    run_commands("formats.md")
+    run_commands("formats.md", quick)
     exec(blocks("formats.md", "python")[0], {})
     assert capsys.readouterr().out.startswith("69.5 ")
     assert xr.load_dataset("index/forecast.nc").source.values.tolist() == ["smm", "NMME CFSv2", "NMME GEM"]
@@ -65,7 +45,7 @@ def test_formats(folder, capsys):
 
 
 def test_regions(folder):
-    run_commands("regions.md")
+    run_commands("regions.md", quick)
     assert xr.load_dataset("out/forecast.nc").region.values[-2:].tolist() == ["Uplands", "Demo Island"]
     assert {path.name for path in (folder / "out").glob("forecast*")} == {
         "forecast.nc", "forecast.csv", "forecast.xlsx", "forecast.geojson", "forecast_cpt_values.tsv",

@@ -1,19 +1,16 @@
 """Small daily forecasts, and ways to run them."""
 
-import re
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from typer.testing import CliRunner
 
-from tercile._cli import app
 from tercile_ingest.superensemble import stage as ingest
 from tercile_mme.superensemble import stage as mme
 from tercile_shared.specs.superensemble import SuperensembleSpec
 from tercile_verify.superensemble import stage as verify
+from tests.support.manual import run_commands
 from tests.support.stages import run_stages
 
 ALL_STAGES = (ingest.run, mme.run, verify.run)
@@ -82,10 +79,4 @@ def run(folder, observed=None, models=None, *, table=None, stages=ALL_STAGES, op
 
 def run_manual(page, more_words, *, figures_in):
     """Run a page's commands in the current folder. Only the one that writes to `figures_in` draws."""
-    text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
-    lines = "".join(re.findall(r"^```sh\n(.*?)^```", text, re.DOTALL | re.MULTILINE)).replace("\\\n", "").splitlines()
-    assert lines
-    for line in lines:
-        words = shlex.split(line)[1:] + more_words
-        done = CliRunner().invoke(app, words + ["--no-figures"] * (figures_in not in words))
-        assert done.exit_code == 0, (line, done.output, done.exception)
+    run_commands(page, lambda words: more_words + ["--no-figures"] * (figures_in not in words))

@@ -10,8 +10,10 @@ import tercile
 from tercile import InputError, scores
 from tercile._demo.seasonal import build
 from tercile_ingest.describe import describe
+from tercile_shared.exports import export
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
+from tests.support.manual import run_commands
 
 RNG = np.random.default_rng(0)
 YEARS = np.arange(1996, 2021)
@@ -164,3 +166,25 @@ def test_a_regional_forecast_from_stations_is_scored_as_its_hindcast_was(tmp_pat
     )
     with pytest.raises(InputError, match="--regions"):
         tercile.verify(spec.observations, tmp_path / "out/forecast.nc")
+
+
+def test_the_manuals_commands_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    season = {"span": 3}
+    observed, members = OBSERVED.assign_attrs(season), MEMBERS.assign_attrs(season)
+    observed.to_netcdf("rain.nc")
+    members.to_netcdf("members.nc")
+    probabilities = (chances() / 100).assign_attrs(season).transpose("time", "category", ...)
+    for name, array in (("outlooks", probabilities), ("probabilities", probabilities), ("values", observed + 5)):
+        (tmp_path / f"{name}.tsv").write_bytes(export(array.to_dataset(), "cpt"))
+    starts = {"start": ("time", OCTOBERS - pd.DateOffset(months=1))}
+    model = members.assign_coords(starts).swap_dims(time="start").drop_vars("time").expand_dims(lead=[1])
+    model["lead"].attrs["units"] = "months"
+    for folder, year in (("2024", 2019), ("2025", 2020)):
+        tercile.forecast("rain.nc", {"A": model}, year=year, methods="smm", figures=False, out=folder)
+
+    run_commands("scores.md", lambda words: ["--no-figures"])
+
+    assert (xr.load_dataset("checked/skill.nc")["roc_area"] == 1).all()
+    assert_allclose(xr.load_dataset("compared/skill.nc")["bias"].sel(source="CPT"), 5, atol=0.01)
+    assert xr.load_dataset("record/skill.nc")["year"].values.tolist() == [2019, 2020]
