@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -22,6 +23,7 @@ T = TypeVar("T")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _CONNECT_SECONDS = 30
+_THREAD_NAME = "tercile-kernel"
 _cluster: ContextVar[tuple[Executor, int] | None] = ContextVar("cluster", default=None)
 
 
@@ -62,13 +64,15 @@ def blocks(length: int, size: int) -> list[slice]:
 @cache
 def _threads(process: int) -> Executor:
     """One pool for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(CORES, thread_name_prefix="tercile-kernel")
+    return ThreadPoolExecutor(CORES, thread_name_prefix=_THREAD_NAME)
 
 
 def in_threads(function: Callable[[slice], object], length: int, *, least: int, most: int = sys.maxsize) -> None:
-    """Call a kernel on slices that cover `length`, each from `least` to `most` long. It must not call this itself."""
+    """Call a kernel on slices that cover `length`, each from `least` to `most` long."""
     parts = blocks(length, min(most, max(least, -(-length // (4 * CORES)))))
-    list(map(function, parts) if len(parts) < 2 else _threads(os.getpid()).map(function, parts))
+    # A thread of the pool that waited for the pool could wait for ever.
+    nested = threading.current_thread().name.startswith(_THREAD_NAME)
+    list(map(function, parts) if nested or len(parts) < 2 else _threads(os.getpid()).map(function, parts))
 
 
 def one_blas_thread() -> AbstractContextManager[object]:

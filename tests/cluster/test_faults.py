@@ -91,7 +91,7 @@ def cluster(tmp_path_factory):
     (folder / "switches").mkdir()
     with private_rabbitmq(folder) as broker, private_postgres(folder) as postgres:
         addresses = {"database_url": postgres.url, "broker_url": broker.url, "store_url": folder / "store"}
-        env = environment(**addresses, admin_key=KEY, lease_seconds=3, retry_seconds=0.25, max_crashes=3)
+        env = environment(**addresses, admin_key=KEY, lease_seconds=3, retry_seconds=0.25, max_crashes=4)
         env["TEST_SWITCHES"] = str(folder / "switches")
         program = (sys.executable, "-m", "tests.support.unreliable_worker")
         replicas = {name: [service(folder, env, "serve", name, program=program) for _ in range(2)] for name in WORKERS}
@@ -218,7 +218,7 @@ def test_a_message_that_crashes_its_worker_is_dead_lettered_listed_and_replayed(
 
     wait_for(given_up, "the run to fail")
     cluster.wait_for_state(innocent, "successful")
-    assert "died 3 times" in cluster.call("GET", f"/v1/runs/{poison}")["error"]
+    assert "died 4 times" in cluster.call("GET", f"/v1/runs/{poison}")["error"]
     letter_id, name, _, event_type, run_id, _ = tercile("dead-letters", "list", env=cluster.env).stdout.split("\t")
     assert (name, event_type, run_id) == ("verify", "forecast.generated", poison)
     replica = cluster.replicas["verify"][0].wait_until_ready()
