@@ -102,7 +102,7 @@ async function placeDetails({ path, part }, method, place) {
   const { data, skill } = answer;
   const title = h("h2", {}, h("bdi", {}, place.name));
   if (data.only("value") == null)
-    return [title, note("There is no forecast here, as the observed record is too short.")];
+    return [title, note("There is no forecast here. The notices say why.")];
   const decimals = data.only("climatology_sd") >= 10 ? 0 : data.only("climatology_sd") >= 1 ? 1 : 2;
   const amount = (name) => `${number(data.only(name), decimals)} ${unitsOf(answer)}`.trim();
   const chances = data.only("probability");
