@@ -5,9 +5,9 @@ import shapely
 from scipy.interpolate import griddata
 
 from benchmarks.harness import Row, compare, measure
-from tercile_ingest.boundaries import Boundaries
-from tercile_ingest.regions import make_regions
-from tercile_ingest.regrid import Grid
+from tercile_ingest.geography.boundaries import Boundaries
+from tercile_ingest.geography.regions import make_regions
+from tercile_ingest.geography.regrid import Grid
 from tercile_ingest.seasonal.places import GridPlaces
 from tercile_ingest.seasonal.regional import RegionPlaces
 from tercile_shared.notices import Notices

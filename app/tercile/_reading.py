@@ -11,8 +11,8 @@ from typing import Any
 import xarray as xr
 
 from tercile._files import File, single_file
-from tercile_ingest import readers
-from tercile_ingest.quality import condensed
+from tercile_ingest.meaning import reading
+from tercile_ingest.meaning.quality import condensed
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
 
@@ -32,7 +32,7 @@ def read(path: str | os.PathLike[str] | File, **read_options: Any) -> xr.DataArr
     source = File(given.path, **(given.options.model_dump(exclude_unset=True) | read_options))
     notices = Notices()
     with opened(source) as file:
-        array = readers.read(file, notices)
+        array = reading.read(file, notices)
         array = array.load() if source.path.is_dir() else array
     notices = condensed(notices)
     for notice in notices:

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 import xarray as xr
 
-from tercile_ingest import readers
+from tercile_ingest.meaning import reading
 from tercile_ingest.seasonal import stage
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
@@ -28,7 +28,7 @@ def as_input(path, **options):
 def read(path, **options):
     """The array, with its notices by code in `attrs["said"]`."""
     notices = Notices()
-    array = readers.read(as_input(path, **options), notices)
+    array = reading.read(as_input(path, **options), notices)
     return array.assign_attrs(said=said(notices))
 
 

@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tercile_ingest.describe import describe
-from tercile_ingest.tables.cells import Numbers
+from tercile_ingest.meaning.cells import Numbers
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
 from tercile_shared.read_options import ReadOptions

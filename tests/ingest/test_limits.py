@@ -16,8 +16,8 @@ import pytest
 import shapely
 import xlsxwriter
 
-from tercile_ingest.archives import unpacked
 from tercile_ingest.describe import describe
+from tercile_ingest.formats.archives import unpacked
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
 from tests.ingest.builders import as_input, observations, read, save, write_regions

@@ -10,7 +10,7 @@ import pytest
 import shapefile
 import xarray as xr
 
-from tercile_ingest.boundaries import read_boundaries
+from tercile_ingest.geography.boundaries import read_boundaries
 from tercile_shared.errors import InputError
 from tercile_shared.months import named_month
 from tercile_shared.notices import Notices

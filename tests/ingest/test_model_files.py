@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 from scipy.io import FortranFile
 
-from tercile_ingest.readers import netcdf
-from tercile_ingest.units import conversion
+from tercile_ingest.formats import netcdf
+from tercile_ingest.meaning.units import conversion
 from tercile_shared.errors import InputError
 from tests.ingest.builders import grib_message, iri_model, observations, read, save, seasonal_grib
 

@@ -12,8 +12,8 @@ import pytest
 import shapefile
 import shapely
 
-from tercile_ingest.boundaries import read_boundaries
-from tercile_ingest.regions import make_regions
+from tercile_ingest.geography.boundaries import read_boundaries
+from tercile_ingest.geography.regions import make_regions
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
 from tests.ingest.builders import (

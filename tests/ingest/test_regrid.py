@@ -3,7 +3,7 @@ import pytest
 import shapely
 from scipy.interpolate import RegularGridInterpolator
 
-from tercile_ingest.regrid import Grid, Weights, polygon_area, to_grid, to_points, to_polygons
+from tercile_ingest.geography.regrid import Grid, Weights, polygon_area, to_grid, to_points, to_polygons
 
 SQUARE = Grid(np.array([0.0, 1]), np.array([10.0, 11]))
 WORLD = Grid(np.arange(-89.5, 90), np.arange(0.5, 360))

@@ -8,7 +8,7 @@ import xarray as xr
 
 import tercile
 from tercile._demo.perturbation import analysis
-from tercile_ingest import readers
+from tercile_ingest.meaning import reading
 from tercile_ingest.perturbation import stage as ingest
 from tercile_mme.perturbation import stage as mme
 from tercile_shared.errors import InputError, RunDismissed
@@ -135,9 +135,9 @@ def test_a_run_reports_progress_and_stops_when_dismissed(tmp_path):
 
 def test_a_new_day_starts_from_the_latest_analysis_and_reads_only_its_file(tmp_path, monkeypatch):
     days = [analysis().isel(time=[day]) for day in range(4)]
-    earlier, opened, variables = run(tmp_path, *days[:2], as_of="2024-07-02"), [], readers.variables
+    earlier, opened, variables = run(tmp_path, *days[:2], as_of="2024-07-02"), [], reading.variables
     later = run(tmp_path, *days[:3], as_of="2024-07-03", stages=())
-    monkeypatch.setattr(readers, "variables", lambda file, *rest: opened.append(file.name) or variables(file, *rest))
+    monkeypatch.setattr(reading, "variables", lambda file, *rest: opened.append(file.name) or variables(file, *rest))
     ingest.run(replace(later, cache=earlier.cache, inputs=dict(later.inputs) | dict(earlier.inputs)))
     assert (opened, later.load(START).start_date) == (["2.nc"], "2024-07-03")
     caught_up = run(tmp_path, *days, as_of="2024-07-03").load(START)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from tercile_ingest.describe import describe
-from tercile_ingest.superensemble.table import read_table
+from tercile_ingest.meaning.tables.forecasts import read_table
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices

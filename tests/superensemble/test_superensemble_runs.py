@@ -11,7 +11,8 @@ import xarray as xr
 import tercile
 from tercile._demo.superensemble import build
 from tercile_gateway.catalogue import schedules
-from tercile_ingest import providers, readers
+from tercile_ingest import providers
+from tercile_ingest.meaning import reading
 from tercile_ingest.superensemble import sources
 from tercile_ingest.superensemble import stage as ingest
 from tercile_render.superensemble import stage as render
@@ -152,7 +153,7 @@ def test_downloads_from_ecmwf_and_gfs_run(tmp_path, server):  # noqa: F811
 
 def test_the_daily_schedule_adds_a_day_without_reading_the_earlier_files(tmp_path, monkeypatch):
     (observed, models), gateway = grids(), Gateway(tmp_path / "data")
-    opened, variables = [], readers.variables
+    opened, variables = [], reading.variables
 
     def day(days):
         for name, values in {"obs": observed, **models}.items():
@@ -167,7 +168,7 @@ def test_the_daily_schedule_adds_a_day_without_reading_the_earlier_files(tmp_pat
 
     try:
         monkeypatch.setattr(
-            readers, "variables", lambda file, *rest: opened.append(file.name) or variables(file, *rest)
+            reading, "variables", lambda file, *rest: opened.append(file.name) or variables(file, *rest)
         )
         spec = {"kind": "superensemble", "observations": "series:obs", "figures": False}
         spec["models"] = {name: [f"series:{name.lower()}"] for name in models}

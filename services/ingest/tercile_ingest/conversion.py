@@ -4,8 +4,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from tercile_ingest import readers
-from tercile_ingest.readers.netcdf import own_result
+from tercile_ingest.formats.netcdf import own_result
+from tercile_ingest.meaning import reading
 from tercile_shared.exports import FORMATS, export
 from tercile_shared.job import InputFile
 from tercile_shared.netcdf import write_netcdf
@@ -19,7 +19,7 @@ def convert(file: InputFile, suffix: str, target: Path, notices: Notices) -> Non
     """`suffix` is one of `SUFFIXES`: `nc` is the data model as netCDF, and `tsv` is CPT's format."""
     dataset = own_result(file)
     if dataset is None:
-        dataset = _as_dataset(readers.read(file, notices).load(), notices, units_column=suffix in ("csv", "xlsx"))
+        dataset = _as_dataset(reading.read(file, notices).load(), notices, units_column=suffix in ("csv", "xlsx"))
     if suffix == "nc":
         write_netcdf(dataset, target)
     else:

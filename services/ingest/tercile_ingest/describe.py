@@ -7,15 +7,15 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from tercile_ingest import readers
-from tercile_ingest.archives import unpacked
-from tercile_ingest.boundaries import boundary_format, read_boundaries
-from tercile_ingest.dates import months_of
+from tercile_ingest.formats.archives import unpacked
+from tercile_ingest.geography.boundaries import boundary_format, read_boundaries
+from tercile_ingest.geography.regions import region_names
 from tercile_ingest.intraseasonal.describe import describe_index
-from tercile_ingest.quality import condensed, listed
-from tercile_ingest.regions import region_names
+from tercile_ingest.meaning import reading
+from tercile_ingest.meaning.dates import months_of
+from tercile_ingest.meaning.quality import condensed, listed
+from tercile_ingest.meaning.tables.positions import read_positions
 from tercile_ingest.superensemble.describe import describe_table
-from tercile_ingest.tables.positions import read_positions
 from tercile_ingest.verification import issued
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
@@ -44,7 +44,7 @@ def _describe(file: InputFile, notices: Notices) -> DatasetSummary:
     members = unpacked(file)
     if any(map(boundary_format, members)):
         return _boundaries(file, notices)
-    members = readers.data_files(file, members, notices)
+    members = reading.data_files(file, members, notices)
     summaries = list(filter(None, (_other_format(member, notices) for member in members)))
     if not summaries:
         summaries = [_describe_one(member, notices) for member in members]
@@ -59,20 +59,20 @@ def _other_format(file: InputFile, notices: Notices) -> DatasetSummary | None:
 
 
 def _describe_one(file: InputFile, notices: Notices) -> DatasetSummary:
-    form = readers.file_format(file).name
+    form = reading.file_format(file).name
     try:
-        found = readers.variables(file, notices)
+        found = reading.variables(file, notices)
     except InputError as error:
         return _positions(file, form, error)
     try:
-        return _summary(readers.choose(found, file, notices), form)
-    except readers.SeveralVariables as error:
+        return _summary(reading.choose(found, file, notices), form)
+    except reading.SeveralVariables as error:
         notices.add("several_variables", str(error))
     first = _summary(_first_readable(found), form)
     return first.model_copy(update={"variable": None, "units": None, "details": {"Variables": listed(list(found), 40)}})
 
 
-def _first_readable(found: dict[str, readers.Choice]) -> xr.DataArray:
+def _first_readable(found: dict[str, reading.Choice]) -> xr.DataArray:
     *others, last = found.values()
     for choice in others:
         try:

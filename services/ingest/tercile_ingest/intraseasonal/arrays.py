@@ -7,10 +7,10 @@ from pathlib import PurePosixPath
 import numpy as np
 import xarray as xr
 
-from tercile_ingest import readers
+from tercile_ingest.geography.regrid import Grid, Weights, to_grid
 from tercile_ingest.intraseasonal.bsiso import LATITUDES, LONGITUDES
 from tercile_ingest.intraseasonal.pieces import FORECAST_DIMS, LONGEST_LEAD, MEAN, OBSERVED_DIMS, without_codes
-from tercile_ingest.regrid import Grid, Weights, to_grid
+from tercile_ingest.meaning import reading
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.netcdf import read_netcdf
@@ -33,13 +33,13 @@ _VALUES_AT_ONCE = 20_000_000
 def daily_arrays(file: InputFile, notices: Notices) -> Iterator[tuple[str, xr.DataArray]]:
     """A file's `index` pieces, and its `olr` and `wind` fields still on disk and on their own grid."""
     general = Notices()
-    found = readers.variables(file, general)
+    found = reading.variables(file, general)
     if {"value", "amplitude", "phase"} == found.keys():
         yield "index", _own_index(file)
         return
     known = [name for name in found if _field_named(name) or _component_named(name)]
     if file.options.variable or not known:
-        arrays = [readers.choose(found, file, general)]
+        arrays = [reading.choose(found, file, general)]
     else:
         arrays = [found[name]() for name in known]
     # An index has no units, and those of fields are checked here by their size.

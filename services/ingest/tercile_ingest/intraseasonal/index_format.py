@@ -1,9 +1,9 @@
 """Index text as one of the general readers' formats, for `tercile.read` and `tercile convert`."""
 
-from tercile_ingest.intraseasonal.index_text import is_index_text, read_index_text, start_of_text
+from tercile_ingest.formats.text import read_text
 from tercile_ingest.intraseasonal.pieces import MEAN
-from tercile_ingest.readers.field import Field, Variables, in_memory
-from tercile_ingest.tables.text import read_text
+from tercile_ingest.meaning.field import Field, Variables, in_memory
+from tercile_ingest.meaning.tables.indices import is_index_text, read_index_text, start_of_text
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
 

@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 
 import xarray as xr
 
-from tercile_ingest.archives import unpacked
+from tercile_ingest.formats.archives import unpacked
+from tercile_ingest.formats.text import read_text
 from tercile_ingest.intraseasonal.arrays import daily_arrays
-from tercile_ingest.intraseasonal.index_text import is_index_text, read_index_text, start_of_text
 from tercile_ingest.intraseasonal.pieces import overlay
-from tercile_ingest.readers import file_format
-from tercile_ingest.tables.text import read_text
+from tercile_ingest.meaning.reading import file_format
+from tercile_ingest.meaning.tables.indices import is_index_text, read_index_text, start_of_text
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile, Job
 from tercile_shared.notices import Notices

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.archives import unpacked
+from tercile_ingest.formats.archives import unpacked
+from tercile_ingest.formats.text import read_text
 from tercile_ingest.intraseasonal import bsiso, fields
 from tercile_ingest.intraseasonal.arrays import FIELDS, by_day, on_bsiso_grid
-from tercile_ingest.intraseasonal.eof_text import read_eof_text
 from tercile_ingest.intraseasonal.loading import Found, contents, load
-from tercile_ingest.tables.text import read_text
+from tercile_ingest.meaning.tables.eofs import read_eof_text
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile, Job
 from tercile_shared.notices import Notices

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel, TypeAdapter
 
-from tercile_ingest import readers
-from tercile_ingest.archives import unpacked
-from tercile_ingest.units import UNKNOWN
-from tercile_ingest.weather_names import usual_name, usual_units
+from tercile_ingest.formats.archives import unpacked
+from tercile_ingest.meaning import reading
+from tercile_ingest.meaning.units import UNKNOWN
+from tercile_ingest.meaning.variables import usual_name, usual_units
 from tercile_shared.errors import InputError
 from tercile_shared.flow import FIELDS
 from tercile_shared.job import InputFile, Job
@@ -57,12 +57,12 @@ class AnalysisFile:
         return Notices()
 
     @cached_property
-    def _choices(self) -> dict[str, tuple[InputFile, readers.Choice]]:
-        members = readers.data_files(self.file, unpacked(self.file), self._notices)
+    def _choices(self) -> dict[str, tuple[InputFile, reading.Choice]]:
+        members = reading.data_files(self.file, unpacked(self.file), self._notices)
         return {
             f"{number}/{name}": (member, choice)
             for number, member in enumerate(members)
-            for name, choice in readers.variables(member, self._notices).items()
+            for name, choice in reading.variables(member, self._notices).items()
         }
 
     def _index(self, notices: Notices) -> xr.Dataset:

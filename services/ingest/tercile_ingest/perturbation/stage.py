@@ -7,10 +7,10 @@ from datetime import date
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.lazy import Array
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography.regrid import Grid
 from tercile_ingest.perturbation.analyses import UNDATED, UPPER_WIND, Analyses
 from tercile_ingest.perturbation.state import grid_of, model_grid, regridded, starting_state, time_step
-from tercile_ingest.regrid import Grid
 from tercile_shared.errors import InputError
 from tercile_shared.flow import FIELDS, START, in_box, perturbed_points
 from tercile_shared.job import Job

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from tercile_ingest.lazy import Array
-from tercile_ingest.regrid import Grid, Weights, to_grid
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography.regrid import Grid, Weights, to_grid
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
 from tercile_shared.specs.perturbation import PerturbationSpec, longest_stable_step, step_within

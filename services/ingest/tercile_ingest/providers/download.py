@@ -12,12 +12,12 @@ import numpy as np
 import xarray as xr
 from pydantic_core import to_json
 
-from tercile_ingest import readers
-from tercile_ingest.lazy import Array
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography.regrid import Grid
+from tercile_ingest.meaning import reading
+from tercile_ingest.meaning.quality import listed
 from tercile_ingest.providers.catalogue import Entry
 from tercile_ingest.providers.http import Fault, Http, NotPublished
-from tercile_ingest.quality import listed
-from tercile_ingest.regrid import Grid
 from tercile_shared.errors import InputError
 from tercile_shared.fetching import FetchRequest
 from tercile_shared.job import InputFile
@@ -109,7 +109,7 @@ class Download:
     def read(self, path: Path, url: str) -> xr.DataArray:
         """A downloaded file, cut to the request. One that cannot be read may have been damaged on its way."""
         try:
-            array = readers.read(InputFile(path, url, ReadOptions(units=self.entry.units)), Notices())
+            array = reading.read(InputFile(path, url, ReadOptions(units=self.entry.units)), Notices())
         except InputError as error:
             raise Fault(str(error)) from error
         return array.isel(self.selection({str(dim): array[dim].values for dim in array.dims})).load()

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.dates import first_days, month_number, months_of
+from tercile_ingest.meaning.dates import first_days, month_number, months_of
+from tercile_ingest.meaning.field import Field, finish, in_memory
+from tercile_ingest.meaning.quality import listed
 from tercile_ingest.providers.download import Download
 from tercile_ingest.providers.http import Fault, NotPublished
-from tercile_ingest.quality import listed
-from tercile_ingest.readers.field import Field, finish, in_memory
 from tercile_shared.errors import import_extra
 from tercile_shared.job import InputFile
 from tercile_shared.netcdf import read_netcdf

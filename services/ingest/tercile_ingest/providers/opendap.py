@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.dates import months_of
-from tercile_ingest.lazy import Array, read_in_slices
+from tercile_ingest.formats.lazy import Array, read_in_slices
+from tercile_ingest.meaning import cf
+from tercile_ingest.meaning.dates import months_of
+from tercile_ingest.meaning.field import Field, finish, in_memory
 from tercile_ingest.providers.download import Download, check_not_zeros
 from tercile_ingest.providers.http import Absent, Fault, NotPublished
-from tercile_ingest.readers import cf
-from tercile_ingest.readers.field import Field, finish, in_memory
 from tercile_shared.errors import InputError, import_extra
 from tercile_shared.job import InputFile
 from tercile_shared.netcdf import read_netcdf

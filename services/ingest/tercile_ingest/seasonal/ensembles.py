@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tercile_ingest.lazy import Array
-from tercile_ingest.readers.field import UNITS_REMEDY
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.meaning.field import UNITS_REMEDY
+from tercile_ingest.meaning.units import UNKNOWN
 from tercile_ingest.seasonal.gather import Yearly, member_mean, rainfall_factor
 from tercile_ingest.seasonal.seasons import Period
 from tercile_ingest.seasonal.sources import Source
-from tercile_ingest.units import UNKNOWN
 from tercile_shared.notices import Notices
 
 # No model is this far off over a whole area: beyond it, a label is wrong.

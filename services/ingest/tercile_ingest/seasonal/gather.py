@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tercile_ingest.dates import days_in, month_number
-from tercile_ingest.lazy import Array
-from tercile_ingest.regrid import Grid, Weights
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography.regrid import Grid, Weights
+from tercile_ingest.meaning.dates import days_in, month_number
+from tercile_ingest.meaning.units import UNKNOWN
 from tercile_ingest.seasonal.places import Places
 from tercile_ingest.seasonal.seasons import Period, Stack, Window
 from tercile_ingest.seasonal.sources import Source
-from tercile_ingest.units import UNKNOWN
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
 

@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from tercile_ingest import regrid
-from tercile_ingest.lazy import Array
-from tercile_ingest.names import match_names
-from tercile_ingest.regrid import Grid, Matrix
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography import regrid
+from tercile_ingest.geography.regrid import Grid, Matrix
+from tercile_ingest.meaning.names import match_names
 from tercile_ingest.seasonal.places import Box, Places
 from tercile_shared.errors import InputError
 

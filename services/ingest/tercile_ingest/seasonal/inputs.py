@@ -7,16 +7,16 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from tercile_ingest.boundaries import read_boundaries
-from tercile_ingest.names import match_names
-from tercile_ingest.quality import listed
-from tercile_ingest.regions import Region, make_regions
-from tercile_ingest.regrid import Grid
+from tercile_ingest.geography.boundaries import read_boundaries
+from tercile_ingest.geography.regions import Region, make_regions
+from tercile_ingest.geography.regrid import Grid
+from tercile_ingest.meaning.names import match_names
+from tercile_ingest.meaning.quality import listed
+from tercile_ingest.meaning.tables.positions import Located, read_positions
 from tercile_ingest.seasonal.indices import IndexPlaces
 from tercile_ingest.seasonal.places import Box, GridPlaces, NamedPlaces, Places, around, common_grid, cropped
 from tercile_ingest.seasonal.regional import NO_OVERLAP, RegionPlaces
 from tercile_ingest.seasonal.sources import Source, as_models, as_source, observed_column, open_files
-from tercile_ingest.tables.positions import Located, read_positions
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile, Job
 from tercile_shared.notices import Notices

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from tercile_ingest import regrid
-from tercile_ingest.lazy import Array
-from tercile_ingest.names import match_names
-from tercile_ingest.regrid import Grid, Matrix, Weights
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography import regrid
+from tercile_ingest.geography.regrid import Grid, Matrix, Weights
+from tercile_ingest.meaning.names import match_names
 
 Box = tuple[float, float, float, float]
 _LAT = {"standard_name": "latitude", "long_name": "Latitude", "units": "degrees_north"}

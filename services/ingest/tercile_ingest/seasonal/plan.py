@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tercile_ingest.dates import month_text, months_of
+from tercile_ingest.meaning.dates import month_text, months_of
 from tercile_ingest.seasonal.seasons import Period, Stack
 from tercile_ingest.seasonal.sources import Source
 from tercile_shared.errors import InputError

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.lazy import Array
-from tercile_ingest.quality import listed
-from tercile_ingest.regrid import Grid
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography.regrid import Grid
+from tercile_ingest.meaning.quality import listed
 from tercile_ingest.seasonal.gather import Yearly, gather, member_mean, padded
 from tercile_ingest.seasonal.indices import IndexPlaces
 from tercile_ingest.seasonal.inputs import Inputs

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.dates import first_days, month_number
-from tercile_ingest.lazy import Array
-from tercile_ingest.quality import listed
-from tercile_ingest.readers.field import check_size
-from tercile_ingest.regrid import Grid
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography.regrid import Grid
+from tercile_ingest.meaning.dates import first_days, month_number
+from tercile_ingest.meaning.field import check_size
+from tercile_ingest.meaning.quality import listed
 from tercile_ingest.seasonal.ensembles import Ensemble, check_forecast, in_units_of, summarised
 from tercile_ingest.seasonal.gather import Yearly, gather, rainfall_factor
 from tercile_ingest.seasonal.inputs import Inputs

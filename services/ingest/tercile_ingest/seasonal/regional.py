@@ -4,12 +4,12 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from tercile_ingest import regrid
-from tercile_ingest.lazy import Array
-from tercile_ingest.names import match_names
-from tercile_ingest.quality import listed
-from tercile_ingest.regions import Region
-from tercile_ingest.regrid import Grid, Matrix, Weights
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography import regrid
+from tercile_ingest.geography.regions import Region
+from tercile_ingest.geography.regrid import Grid, Matrix, Weights
+from tercile_ingest.meaning.names import match_names
+from tercile_ingest.meaning.quality import listed
 from tercile_ingest.seasonal.places import Box, GridPlaces, NamedPlaces, Places
 from tercile_shared.climate import MIN_YEARS
 from tercile_shared.errors import InputError

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from tercile_ingest import daily
-from tercile_ingest.dates import days_in, month_number, months_of
-from tercile_ingest.lazy import Array
-from tercile_ingest.regrid import Grid
-from tercile_ingest.units import UNKNOWN
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography.regrid import Grid
+from tercile_ingest.meaning import daily
+from tercile_ingest.meaning.dates import days_in, month_number, months_of
+from tercile_ingest.meaning.units import UNKNOWN
 from tercile_shared.errors import InputError
 from tercile_shared.months import ABBREVIATIONS, Season
 from tercile_shared.notices import Notices

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.dates import first_days, months_of
-from tercile_ingest.quality import listed
-from tercile_ingest.readers import read_parts
-from tercile_ingest.readers.joining import on_common_stations
+from tercile_ingest.meaning.dates import first_days, months_of
+from tercile_ingest.meaning.joining import on_common_stations
+from tercile_ingest.meaning.quality import listed
+from tercile_ingest.meaning.reading import read_parts
 from tercile_ingest.seasonal.seasons import Stack, stacked
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.quality import condensed
-from tercile_ingest.regions import as_geojson
+from tercile_ingest.geography.regions import as_geojson
+from tercile_ingest.meaning.quality import condensed
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.plan import Planned, plan
 from tercile_ingest.seasonal.prepare import prepare

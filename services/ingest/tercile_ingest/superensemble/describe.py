@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tercile_ingest import readers
-from tercile_ingest.quality import listed
-from tercile_ingest.superensemble.columns import Columns
-from tercile_ingest.superensemble.headings import is_observed, series_of
-from tercile_ingest.superensemble.table import Arrays, arrays_of, find_table
+from tercile_ingest.meaning import reading
+from tercile_ingest.meaning.quality import listed
+from tercile_ingest.meaning.tables.forecast_headings import is_observed, series_of
+from tercile_ingest.meaning.tables.forecasts import Arrays, arrays_of, find_table
+from tercile_ingest.meaning.tables.table import Columns
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
@@ -18,7 +18,7 @@ _FOR_THE_RUN = ("lead_assumed",)
 
 
 def is_table(file: InputFile) -> bool:
-    return readers.file_format(file).name in ("workbook", "text table")
+    return reading.file_format(file).name in ("workbook", "text table")
 
 
 def describe_table(file: InputFile, notices: Notices) -> DatasetSummary | None:
@@ -66,7 +66,7 @@ def _summary(arrays: Arrays, *, has_leads: bool) -> DatasetSummary:
 
 def _is_seasonal_table(file: InputFile) -> bool:
     try:
-        return all("span" in read().attrs for read in readers.variables(file, Notices()).values())
+        return all("span" in read().attrs for read in reading.variables(file, Notices()).values())
     except InputError:
         return False
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.weather_names import usual_name
+from tercile_ingest.meaning.variables import usual_name
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
 

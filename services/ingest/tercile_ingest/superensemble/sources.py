@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel, ConfigDict, TypeAdapter
 
-from tercile_ingest import readers
-from tercile_ingest.archives import unpacked
-from tercile_ingest.lazy import Array
-from tercile_ingest.regrid import Grid, Weights, to_grid, to_points
+from tercile_ingest.formats.archives import unpacked
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography.regrid import Grid, Weights, to_grid, to_points
+from tercile_ingest.meaning import reading
+from tercile_ingest.meaning.tables.forecasts import arrays_of, find_table, read_table
+from tercile_ingest.meaning.variables import usual_name, usual_units
 from tercile_ingest.superensemble.describe import is_table
 from tercile_ingest.superensemble.fields import in_common_form
-from tercile_ingest.superensemble.table import arrays_of, find_table, read_table
-from tercile_ingest.weather_names import usual_name, usual_units
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile, Job
 from tercile_shared.kernels import blocks
@@ -116,7 +116,7 @@ class Source:
 
     @cached_property
     def _members(self) -> list[InputFile]:
-        return readers.data_files(self.file, unpacked(self.file), self._notices)
+        return reading.data_files(self.file, unpacked(self.file), self._notices)
 
     @cached_property
     def _readers(self) -> dict[str, tuple[InputFile, str | None, _Reader]]:
@@ -139,7 +139,7 @@ class Source:
         elif self.role == "observations" and is_table(file) and (table := find_table(file, self._notices)):
             arrays = arrays_of(table, file, self._notices, observations=True)
         else:
-            return {(None, name): read for name, read in readers.variables(file, self._notices).items()}
+            return {(None, name): read for name, read in reading.variables(file, self._notices).items()}
         return {key: partial(array.copy, deep=False) for key, array in arrays.items()}
 
     def _array(self, key: str, notices: Notices) -> xr.DataArray:

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.lazy import Array
-from tercile_ingest.quality import condensed
-from tercile_ingest.readers.field import check_size
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.meaning.field import check_size
+from tercile_ingest.meaning.quality import condensed
+from tercile_ingest.meaning.tables.forecasts import ONLY_PLACE
 from tercile_ingest.superensemble import matching
 from tercile_ingest.superensemble.matching import DAY, HOUR, Held, Times, Variable
 from tercile_ingest.superensemble.sources import Entry, Sites, Source
-from tercile_ingest.superensemble.table import ONLY_PLACE
 from tercile_shared.errors import InputError
 from tercile_shared.job import Job
 from tercile_shared.kernels import progress_within

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.lazy import Array
+from tercile_ingest.formats.lazy import Array
 from tercile_ingest.seasonal.gather import Yearly, member_mean
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.plan import holdings

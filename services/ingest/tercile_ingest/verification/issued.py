@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.archives import head
-from tercile_ingest.lazy import Array
-from tercile_ingest.names import match_names
-from tercile_ingest.readers import netcdf
-from tercile_ingest.regrid import Grid
+from tercile_ingest.formats import netcdf
+from tercile_ingest.formats.archives import head
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography.regrid import Grid
+from tercile_ingest.meaning.names import match_names
 from tercile_ingest.seasonal.gather import Yearly, gather
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.places import GridPlaces, NamedPlaces

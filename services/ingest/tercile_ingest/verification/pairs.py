@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.dates import first_days, month_number
-from tercile_ingest.lazy import Array
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.meaning.dates import first_days, month_number
+from tercile_ingest.meaning.units import UNKNOWN
 from tercile_ingest.seasonal.gather import Yearly, gather, rainfall_factor
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.regional import RegionPlaces
 from tercile_ingest.seasonal.seasons import Period
-from tercile_ingest.units import UNKNOWN
 from tercile_shared.climate import CATEGORIES, Climate
 from tercile_shared.notices import Notices
 

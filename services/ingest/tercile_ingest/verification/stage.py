@@ -7,7 +7,7 @@ from typing import cast
 
 import xarray as xr
 
-from tercile_ingest.regions import as_geojson
+from tercile_ingest.geography.regions import as_geojson
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.plan import plan
 from tercile_ingest.seasonal.regional import RegionPlaces

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.lazy import Array
-from tercile_ingest.readers import read_parts
-from tercile_ingest.regrid import Grid
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.geography.regrid import Grid
+from tercile_ingest.meaning.reading import read_parts
 from tercile_ingest.seasonal.gather import Yearly, gather
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.regional import RegionPlaces
