@@ -1,6 +1,7 @@
 """Turns what a user points at, a file, a folder or an xarray object, into one file to store."""
 
 import os
+import re
 import shutil
 import tempfile
 import zipfile
@@ -46,19 +47,39 @@ def as_file(source: Any, scratch: Path, name: str = "data") -> File:
 
 
 def single_file(path: Path, scratch: Path) -> Path:
-    """The file itself, or a folder as a zip whose bytes depend only on its files' names and contents."""
+    """The file itself, or a zip of a folder or of a GrADS control file with its data.
+
+    A zip's bytes depend only on its files' names and contents.
+    """
     if path.is_file() and os.access(path, os.R_OK):
-        return path
-    if not path.is_dir():
+        if not (described := _described_by(path)):
+            return path
+        folder, members = path.parent, [path, *described]
+    elif path.is_dir():
+        folder, members = path, sorted(member for member in path.rglob("*") if member.is_file())
+    else:
         raise InputError(f"{path}: there is no such file, or it may not be read. Check the path.")
-    members = sorted(member for member in path.rglob("*") if member.is_file())
     if not members:
         raise InputError(f"{path}: the folder holds no files. Check the path.")
     packed = Path(tempfile.mkdtemp(dir=scratch)) / f"{path.resolve().name}.zip"
     with zipfile.ZipFile(packed, "w") as archive:
         for member in members:
-            entry = zipfile.ZipInfo(member.relative_to(path).as_posix())
+            entry = zipfile.ZipInfo(member.relative_to(folder).as_posix())
             entry.file_size = member.stat().st_size
             with member.open("rb") as source, archive.open(entry, "w") as target:
                 shutil.copyfileobj(source, target)
     return packed
+
+
+def _described_by(path: Path) -> list[Path]:
+    """The data that a GrADS control file names, in its own folder or in one below it that it names."""
+    with path.open("rb") as stream:
+        dset = re.search(rb"(?im)^\s*dset\s+\^?(?:\./)?(\w[\w-]*(?=/))?", stream.read(4096))
+    if dset is None:
+        return []
+    from tercile_ingest.formats.grads import described_names
+    from tercile_shared.job import InputFile
+
+    names = described_names(InputFile(path, path.name))
+    near = [*path.parent.iterdir(), *((path.parent / dset[1].decode()).rglob("*") if dset[1] else ())]
+    return sorted(file for file in near if file.name.lower() in names and file.is_file() and file != path)

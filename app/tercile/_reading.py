@@ -12,9 +12,8 @@ import xarray as xr
 
 from tercile._files import File, single_file
 from tercile_ingest.meaning import reading
-from tercile_ingest.meaning.quality import condensed
 from tercile_shared.job import InputFile
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, condensed
 
 
 def read(path: str | os.PathLike[str] | File, **read_options: Any) -> xr.DataArray:
@@ -33,7 +32,7 @@ def read(path: str | os.PathLike[str] | File, **read_options: Any) -> xr.DataArr
     notices = Notices()
     with opened(source) as file:
         array = reading.read(file, notices)
-        array = array.load() if source.path.is_dir() else array
+        array = array if file.path == source.path.absolute() else array.load()
     notices = condensed(notices)
     for notice in notices:
         if notice.level == "warning":

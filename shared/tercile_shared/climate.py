@@ -8,7 +8,6 @@ import numpy as np
 from tercile_shared.errors import InputError
 from tercile_shared.kernels import Array, kernel
 
-CATEGORIES = ["below", "normal", "above"]
 MIN_YEARS = 10
 """A place with fewer training years gets no forecast."""
 

@@ -7,6 +7,7 @@ run with a message for the user; any other exception is taken for a passing faul
 import hashlib
 import json
 import mimetypes
+import shlex
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -22,7 +23,7 @@ from tercile_shared.netcdf import read_netcdf, write_netcdf
 from tercile_shared.notices import Notice, Notices
 from tercile_shared.read_options import ReadOptions
 from tercile_shared.records import PART_FOLDER, Artifact, Input, Provenance
-from tercile_shared.specs.base import BaseSpec
+from tercile_shared.specs.base import NAMED_GROUPS, BaseSpec
 from tercile_shared.store import Store
 
 SpecT = TypeVar("SpecT", bound=BaseSpec, covariant=True)
@@ -31,6 +32,7 @@ _MEDIA_TYPES = {".nc": "application/x-netcdf", ".geojson": "application/geo+json
 # The attributes by which the gateway lists and filters results.
 _FACTS = ("variable", "quantity", "units", "start_date", "target", "lead", "period_label", "headline_source")
 _CACHED_NOTICES = "cached_notices"
+_READ_BY_FLAGS = ("observations", "table", "analysis")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,18 @@ class InputFile:
     name: str
     options: ReadOptions = field(default_factory=ReadOptions)
     sha256: str = ""
+    read_as: str = ""
+    """The name by which a run's `--read` reaches it. Empty where the read flags themselves apply to it."""
+    code_pages: tuple[str, ...] = ()
+    """The encodings that the run's area and language make likely."""
+
+    def option(self, name: str, value: object = None) -> str:
+        """How the user sets a read option for this file, as advice must word it."""
+        if self.read_as:
+            word = f"{self.read_as}:{name}={'true' if value is None else value}"
+            return "--read '" + word.replace("'", "'\"'\"'") + "'"
+        flag = f"--{name.replace('_', '-')}"
+        return flag if value is None else f"{flag}{'=' if str(value).startswith('-') else ' '}{shlex.quote(str(value))}"
 
 
 class Cache(Protocol):
@@ -76,10 +90,22 @@ class Job(Generic[SpecT]):
     def files(self, *references: str) -> list[InputFile]:
         """The files behind references in the specification. A series gives several, oldest upload first."""
         return [
-            InputFile(self.store.path(item.sha256), item.name, item.options, item.sha256)
+            InputFile(
+                self.store.path(item.sha256), item.name, item.options, item.sha256, self._read_as(reference, item)
+            )
             for reference in references
             for item in self.inputs[reference]
         ]
+
+    def _read_as(self, reference: str, item: Input) -> str:
+        """The file's name, or its model's where the files of several share one name."""
+        fields = dict(self.spec)
+        if any(reference in self.spec.references(name) for name in _READ_BY_FLAGS if name in fields):
+            return ""
+        if not any(files[-1].name == item.name for other, files in self.inputs.items() if files and other != reference):
+            return item.name
+        groups = (group for name in NAMED_GROUPS for group in fields.get(name, {}).items())
+        return next((name for name, references in groups if reference in references), item.name)
 
     def part(self, name: str) -> Self:
         """The same job, loading and saving under `parts/NAME/`: a further period or case. "" is the main one."""

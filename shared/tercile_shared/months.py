@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from functools import lru_cache
+from collections import defaultdict
+from functools import cache
 from typing import NamedTuple
 
 ABBREVIATIONS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -64,24 +65,30 @@ class Season(NamedTuple):
 
 def plain(text: str) -> str:
     """Lower case, without accents or surrounding space: the form in which typed words are compared."""
+    if text.isascii():
+        return " ".join(text.lower().split())
     letters = unicodedata.normalize("NFKD", text.casefold())
     return " ".join("".join(c for c in letters if not "\u0300" <= c <= "\u036f").split())
 
 
-@lru_cache(maxsize=4096)
+@cache
+def _months_by_name() -> dict[str, int]:
+    """Whole names, and every beginning of three letters or more that only one month has."""
+    beginnings: dict[str, set[int]] = defaultdict(set)
+    for month, spellings in enumerate(_SPELLINGS, 1):
+        for name in plain(spellings).split():
+            for length in range(3, len(name) + 1):
+                beginnings[name[:length]].add(month)
+    whole = {name: month for text in _WHOLE_NAMES for month, name in enumerate(plain(text).split(), 1)}
+    return {word: min(months) for word, months in beginnings.items() if len(months) == 1} | whole
+
+
 def named_month(text: str) -> int | None:
     """The month that a name stands for, whole or cut to three letters or more."""
     word = plain(text).rstrip(".")
     if numbered := _NUMBERED.fullmatch(word):
         return month if 1 <= (month := int(numbered[1] or numbered[2])) <= 12 else None
-    if whole := next((names for text in _WHOLE_NAMES if word in (names := plain(text).split())), None):
-        return whole.index(word) + 1
-    found = {
-        month
-        for month, spellings in enumerate(_SPELLINGS, 1)
-        if len(word) >= 3 and any(name.startswith(word) for name in plain(spellings).split())
-    }
-    return found.pop() if len(found) == 1 else None
+    return _months_by_name().get(word)
 
 
 def parse_month(text: str) -> int:

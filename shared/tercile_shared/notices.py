@@ -1,5 +1,7 @@
 """Notices: whatever the product assumed, dropped or doubts."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -24,3 +26,24 @@ class Notices(list[Notice]):
         notice = Notice(code=code, message=message, level=level)
         if notice not in self:
             self.append(notice)
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    """Names for a message, cut short if there are many."""
+    return ", ".join(map(str, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def condensed(notices: Notices) -> Notices:
+    """One notice for all the files or models of which the same is said. In its advice, FILE stands for each."""
+    groups: dict[Notice, list[Notice]] = defaultdict(list)
+    for notice in notices:
+        name, colon, said = notice.message.partition(": ")
+        said = said.replace(f"--read '{name}:", "--read 'FILE:")
+        groups[notice.model_copy(update={"message": said}) if colon else notice].append(notice)
+    merged = Notices()
+    for common, group in groups.items():
+        names = list(dict.fromkeys(notice.message.partition(": ")[0] for notice in group))
+        merged.append(
+            common.model_copy(update={"message": f"{listed(names, 4)}: {common.message}"}) if names[1:] else group[0]
+        )
+    return merged

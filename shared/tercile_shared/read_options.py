@@ -28,19 +28,26 @@ class ReadOptions(BaseModel):
     max_missing_days: int | None = Field(
         None, ge=0, le=27, description="Days that a month of daily values may lack: by default 0 for rainfall, else 5."
     )
+    daily: bool | None = Field(None, description="Keep a table's days, instead of summing them to months.")
     first_year: int | None = Field(None, ge=1700, le=2400, description="The first year, where the file has no years.")
     start_month: int | None = Field(None, ge=1, le=12, description="The forecasts' start month, where not recorded.")
     first_lead: int | None = Field(
         None, ge=0, le=23, description="The file's first lead in months, where not recorded. 0 is the start month."
     )
+    lead_units: Literal["hours", "days", "weeks", "months", "seasons", "years"] | None = Field(
+        None, description="What the leads count, where the label is missing or wrong."
+    )
     span: int | None = Field(None, ge=1, le=12, description="Months that each value covers, from its date or lead.")
+    dated_at: Literal["first", "middle", "last"] | None = Field(
+        None, description="Which month of its period a value's date or year names, where the file does not say."
+    )
     shape: str | None = Field(
         None,
         pattern=f"^{_AXIS}(,{_AXIS})*$",
-        description="A Fortran binary file's axes, slowest first, such as year=38,lead=7,lat=181,lon=360.",
+        description="A binary file's axes, slowest first, such as year=38,lead=7,lat=181,lon=360.",
     )
     grid: str | None = Field(
         None,
         pattern=f"^{_NUMBER}(,{_NUMBER}){{3}}$",
-        description="A Fortran binary file's first longitude, first latitude and their steps, such as 0,-90,1,1.",
+        description="A binary file's first longitude, first latitude and their steps, such as 0,-90,1,1.",
     )

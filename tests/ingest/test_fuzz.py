@@ -16,7 +16,6 @@ from tercile_ingest.describe import describe
 from tercile_ingest.meaning.cells import Numbers
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
-from tercile_shared.read_options import ReadOptions
 from tests.ingest import test_model_files as model_files
 from tests.ingest import test_regions as regions
 from tests.ingest import test_tables as tables
@@ -131,4 +130,4 @@ def test_damaged_bytes(path, samples, name, changes, length):
 @given(st.integers(0, 8000_00), st.sampled_from([",.", ".,", " ,", "'."]))
 def test_numbers_read_the_same_in_any_notation(hundredths, marks):
     text = f"{hundredths / 100:,.2f}".translate(str.maketrans(",.", marks))
-    assert Numbers([text], ReadOptions())(text) == hundredths / 100
+    assert Numbers([text], as_input("a.csv"))(text) == hundredths / 100

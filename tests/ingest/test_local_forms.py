@@ -163,14 +163,14 @@ def test_bare_years_on_a_time_axis_are_not_januaries(tmp_path):
 
 def test_starts_that_are_bare_years_need_their_month(tmp_path):
     path = save(iri_model(years=[2021]).rename(S="year").assign_coords(year=[2021]), tmp_path / "a.nc")
-    with pytest.raises(InputError, match="start_month"):
+    with pytest.raises(InputError, match="--start-month"):
         read(path)
     assert str(read(path, start_month=9).start.values[0])[:7] == "2021-09"
 
 
 def test_a_lone_lead_without_its_width_is_doubted(tmp_path):
     path = save(iri_model(leads=[2]).assign_coords(L=[2.5]), tmp_path / "a.nc")
-    assert "span=3" in read(path).attrs["said"]["span_assumed"]
+    assert "--span 3" in read(path).attrs["said"]["span_assumed"]
     assert read(path, span=3).lead.item() == 1
 
 

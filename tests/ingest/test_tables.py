@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tercile_ingest.describe import describe
-from tercile_ingest.meaning.cells import as_degrees
+from tercile_ingest.meaning.positions import as_degrees
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
 from tests.ingest.builders import MONTHS, as_input, read, write_table, write_workbook

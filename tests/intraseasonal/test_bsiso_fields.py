@@ -7,12 +7,13 @@ import xarray as xr
 
 from tercile._demo.intraseasonal import synthetic_patterns, write_eofs, write_observed
 from tercile_ingest.intraseasonal import bsiso
+from tercile_ingest.meaning.oscillations import LATITUDES, LONGITUDES
 from tercile_shared.errors import InputError
 
 DAYS = pd.date_range("2018-01-01", "2020-07-31")
 PC_SD = np.array(bsiso.PUBLISHED_PC_SD)
 SCALES = {"olr_sd": 30.0, "wind_sd": 4.0}
-GRID = {"lat": bsiso.LATITUDES, "lon": bsiso.LONGITUDES}
+GRID = {"lat": LATITUDES, "lon": LONGITUDES}
 
 
 def known_pcs(days):
@@ -85,7 +86,7 @@ def test_computed_eofs_and_deviations_give_a_unit_index_that_turns_the_right_way
     steps = index.phase.sel(mode="bsiso1").diff("time") % 8
     assert set(np.unique(steps)) == {0, 1}
     per_cell = 30 * np.sqrt(np.einsum("k,kyx->yx", PC_SD**2, synthetic_patterns()[:, 0] ** 2))
-    expected = np.average(per_cell.mean(axis=1), weights=np.cos(np.radians(bsiso.LATITUDES)))
+    expected = np.average(per_cell.mean(axis=1), weights=np.cos(np.radians(LATITUDES)))
     assert job.load("eofs.nc").olr_sd == pytest.approx(expected, rel=0.03)
 
 

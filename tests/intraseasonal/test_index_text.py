@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tercile._demo.intraseasonal import synthetic_patterns, write_eofs, write_forecast, write_observed
 from tercile_ingest.describe import describe
-from tercile_ingest.intraseasonal.pieces import MEAN
+from tercile_ingest.meaning.oscillations import MEAN
 from tercile_ingest.meaning.tables.eofs import read_eof_text
 from tercile_ingest.meaning.tables.indices import is_index_text, read_index_text
 from tercile_shared.errors import InputError

@@ -13,7 +13,7 @@ from tercile._cli.output import show_notices
 from tercile._files import File
 from tercile_shared.errors import InputError
 from tercile_shared.months import ABBREVIATIONS
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, condensed
 from tercile_shared.read_options import ReadOptions
 from tercile_shared.records import DatasetSummary
 
@@ -75,7 +75,7 @@ def _reading(file: Path, options: ReadOptions) -> Iterator[tuple["InputFile", No
         with opened(File(file, **options.model_dump())) as source:
             yield source, notices
     finally:
-        show_notices(notices)
+        show_notices(condensed(notices))
 
 
 def _facts(summary: DatasetSummary) -> dict[str, str]:

@@ -15,6 +15,7 @@ from tercile._runs import Platform, local_platform, run
 from tercile_shared.errors import InputError
 from tercile_shared.read_options import ReadOptions
 from tercile_shared.specs import SPECS, RunSpec
+from tercile_shared.specs.base import NAMED_GROUPS
 
 KINDS = {
     "forecast": "seasonal",
@@ -104,7 +105,7 @@ def _read_option(word: str) -> tuple[str, dict[str, Any]]:
 def _named(spec: RunSpec, name: str) -> list[str]:
     """The references that a name stands for: a model, case or predictor, a flag such as `regions`, or a file."""
     fields = dict(spec)
-    for named in ("models", "cases", "predictors"):
+    for named in NAMED_GROUPS:
         if name in fields.get(named, {}):
             return list(fields[named][name])
     flags = {flag_of(type(spec), field)[2:]: field for field in fields}

@@ -2,24 +2,26 @@
 
 from collections.abc import Callable
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import shapely
 import xarray as xr
 
-from tercile_ingest.formats.archives import unpacked
-from tercile_ingest.geography.boundaries import boundary_format, read_boundaries
+from tercile_ingest.formats.detect import format_of
+from tercile_ingest.formats.shapes import boundary_format
+from tercile_ingest.geography.boundaries import read_boundaries
 from tercile_ingest.geography.regions import region_names
 from tercile_ingest.intraseasonal.describe import describe_index
 from tercile_ingest.meaning import reading
+from tercile_ingest.meaning.data_files import data_files
 from tercile_ingest.meaning.dates import months_of
-from tercile_ingest.meaning.quality import condensed, listed
-from tercile_ingest.meaning.tables.positions import read_positions
+from tercile_ingest.meaning.tables.station_lists import read_positions
 from tercile_ingest.superensemble.describe import describe_table
 from tercile_ingest.verification import issued
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, condensed, listed
 from tercile_shared.records import DatasetSummary
 
 Describer = Callable[[InputFile, Notices], DatasetSummary | None]
@@ -41,10 +43,10 @@ def describe(file: InputFile, notices: Notices) -> DatasetSummary:
 
 
 def _describe(file: InputFile, notices: Notices) -> DatasetSummary:
-    members = unpacked(file)
+    members = data_files(file, own := Notices())
     if any(map(boundary_format, members)):
         return _boundaries(file, notices)
-    members = reading.data_files(file, members, notices)
+    notices.extend(own)
     summaries = list(filter(None, (_other_format(member, notices) for member in members)))
     if not summaries:
         summaries = [_describe_one(member, notices) for member in members]
@@ -59,7 +61,7 @@ def _other_format(file: InputFile, notices: Notices) -> DatasetSummary | None:
 
 
 def _describe_one(file: InputFile, notices: Notices) -> DatasetSummary:
-    form = reading.file_format(file).name
+    form = format_of(file)
     try:
         found = reading.variables(file, notices)
     except InputError as error:
@@ -113,7 +115,7 @@ def _boundaries(file: InputFile, notices: Notices) -> DatasetSummary:
 
 def _summary(array: xr.DataArray, form: str) -> DatasetSummary:
     time = next((dim for dim in ("start", "time") if dim in array.dims), None)
-    named = next((dim for dim in ("station", "region", "component") if dim in array.dims), None)
+    named = next((dim for dim in ("station", "region", "component", "model") if dim in array.dims), None)
     details = {"Quantity": str(array.attrs["quantity"])}
     if "span" in array.attrs:
         details["Months in each value"] = str(array.attrs["span"])
@@ -167,17 +169,28 @@ def _box(lat: np.ndarray, lon: np.ndarray) -> tuple[float, float, float, float] 
 
 
 def _merged(summaries: list[DatasetSummary]) -> DatasetSummary:
-    """An archive's files. Sizes are each dimension's longest in any one file."""
+    """An archive's files. Sizes are each dimension's longest in one file, but dates that follow on add up."""
     dims = dict.fromkeys(dim for summary in summaries for dim in summary.sizes)
+    dated = sorted((summary.first, summary.last) for summary in summaries if summary.first and summary.last)
+    in_turn = len(dated) == len(summaries) and all(before[1] < after[0] for before, after in pairwise(dated))
+    common = {
+        key: text for key, text in summaries[0].details.items() if all(s.details.get(key) == text for s in summaries)
+    }
     return summaries[-1].model_copy(
         update={
             "format": ", ".join(dict.fromkeys(summary.format for summary in summaries)),
-            "sizes": {dim: max(summary.sizes.get(dim, 0) for summary in summaries) for dim in dims},
+            "sizes": {
+                dim: (sum if in_turn and dim in ("time", "start") else max)(
+                    summary.sizes.get(dim, 0) for summary in summaries
+                )
+                for dim in dims
+            },
             "first": min(filter(None, (summary.first for summary in summaries)), default=None),
             "last": max(filter(None, (summary.last for summary in summaries)), default=None),
             "start_months": sorted({month for summary in summaries for month in summary.start_months}),
             "leads": sorted({lead for summary in summaries for lead in summary.leads}),
             "names": list(dict.fromkeys(name for summary in summaries for name in summary.names))[:_NAMES_SHOWN],
-            "details": {"Files": str(len(summaries))},
+            "details": {"Files": str(len(summaries))}
+            | {key: common[key] for key in ("Quantity", "Months in each value") if key in common},
         }
     )

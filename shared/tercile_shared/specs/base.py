@@ -33,6 +33,8 @@ DataRef = Annotated[
 ]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")]
 Models = Annotated[dict[Name, Annotated[list[DataRef], Field(min_length=1)]], Flag("--model")]
+NAMED_GROUPS = ("models", "cases", "predictors")
+"""The fields in which a name stands for several files."""
 
 
 class BaseSpec(BaseModel):

@@ -12,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from tercile_gateway.errors import NotFound
 from tercile_gateway.results.filters import Filters
+from tercile_shared.notices import listed
 
 Indexers = dict[str, NDArray[np.intp]]
 Shapes = Callable[[], dict[str, BaseGeometry]]
@@ -26,7 +27,7 @@ def select(dataset: xr.Dataset, filters: Filters, shapes: Shapes, *, strict: boo
         if dimension in dataset.dims:
             dataset = dataset.isel({dimension: _positions(dataset[dimension], labels, strict)})
         elif strict:
-            raise NotFound(f"This result has no {dimension}. Its dimensions are: {_some(list(dataset.dims))}.")
+            raise NotFound(f"This result has no {dimension}. Its dimensions are: {listed(list(dataset.dims), 30)}.")
     if (filters.point or filters.bbox) and "lat" not in dataset.coords:
         if strict:
             raise NotFound("This result has no positions, so neither point nor bbox applies.")
@@ -40,7 +41,7 @@ def select(dataset: xr.Dataset, filters: Filters, shapes: Shapes, *, strict: boo
 
 def only_fields(dataset: xr.Dataset, fields: Sequence[str]) -> xr.Dataset:
     if unknown := [name for name in fields if name not in dataset.data_vars]:
-        raise NotFound(f"There is no field '{unknown[0]}'. There are: {_some(list(dataset.data_vars), 200)}.")
+        raise NotFound(f"There is no field '{unknown[0]}'. There are: {listed(list(dataset.data_vars), 200)}.")
     return dataset[list(dict.fromkeys(fields))] if fields else dataset
 
 
@@ -93,7 +94,7 @@ def _positions(coordinate: xr.DataArray, labels: Sequence[str], strict: bool) ->
     values = coordinate.to_numpy()
     matches = [np.flatnonzero(_equal(values, label)) for label in labels]
     if strict and (absent := [label for label, match in zip(labels, matches, strict=True) if not match.size]):
-        raise NotFound(f"There is no {coordinate.name} '{absent[0]}'. There are: {_some(list(values))}.")
+        raise NotFound(f"There is no {coordinate.name} '{absent[0]}'. There are: {listed(list(values), 30)}.")
     return np.array(list(dict.fromkeys(np.concatenate(matches))), dtype=np.intp)
 
 
@@ -117,7 +118,3 @@ def _cell(offsets: NDArray[np.float64], axis: xr.DataArray, other_axis: xr.DataA
 
 def _wrapped(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
     return (degrees + 180) % 360 - 180
-
-
-def _some(labels: Sequence[object], most: int = 30) -> str:
-    return ", ".join(map(str, labels[:most])) + (f" and {len(labels) - most} more" if len(labels) > most else "")

@@ -104,7 +104,10 @@ def _unpack(file: InputFile, folder: _Folder, depth: int) -> Iterator[InputFile]
     if depth == _DEEPEST:
         raise InputError(f"{file.name} is nested in too many archives. Unpack it first.")
     try:
-        members = [_Member(folder.write(stream), name, file.options, folder=folder) for name, stream in _streams(file)]
+        members = [
+            _Member(folder.write(stream), name, file.options, "", file.read_as, file.code_pages, folder)
+            for name, stream in _streams(file)
+        ]
     except InputError:
         raise
     except DAMAGED_OR_LOCKED as error:

@@ -1,7 +1,9 @@
 """Arrays that are read only where they are indexed."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +11,9 @@ import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
+
+from tercile_shared.errors import InputError
+from tercile_shared.limits import Limits
 
 Array: TypeAlias = NDArray[Any]
 Fetch: TypeAlias = Callable[[Sequence[Array]], Array]
@@ -62,3 +67,16 @@ def _runs(wanted: Array) -> list[slice]:
         return [slice(int(ordered[0]), int(ordered[-1]) + 1)]
     groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
     return [slice(int(group[0]), int(group[-1]) + 1) for group in groups]
+
+
+def in_memory(values: Array) -> Fetch:
+    return partial(take, values)
+
+
+def check_size(shape: Sequence[int], name: str) -> None:
+    count, most = math.prod(map(int, shape)), Limits().max_array_values
+    if count > most:
+        raise InputError(
+            f"{name} declares {count:,} values, over the limit of {most:,}. Cut it to the area and years that you "
+            "need, or raise TERCILE_MAX_ARRAY_VALUES."
+        )

@@ -11,24 +11,22 @@ import numpy as np
 import xarray as xr
 
 from tercile_ingest.formats.archives import head
-from tercile_ingest.formats.lazy import Array, read_in_slices
-from tercile_ingest.meaning import cf
-from tercile_ingest.meaning.field import Variables, check_size
+from tercile_ingest.formats.lazy import Array, check_size, read_in_slices
+from tercile_ingest.formats.stored import Container, Stored
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.netcdf import HDF5_LOCK, read_netcdf
-from tercile_shared.notices import Notices
 
 MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _ITEM_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 _FAULTS = (OSError, RuntimeError, ValueError, KeyError, IndexError, AttributeError, TypeError, OverflowError)
 
 
-def read(file: InputFile, notices: Notices) -> Variables:
+def read(file: InputFile) -> Container:
     check_netcdf(file)
     with _opened(file) as dataset:
         stored = {name: _stored(file, name, variable) for name, variable in dataset.variables.items()}
-    return cf.variables(stored, file, notices)
+        return Container(stored, {key: dataset.getncattr(key) for key in dataset.ncattrs()})
 
 
 def own_result(file: InputFile) -> xr.Dataset | None:
@@ -92,12 +90,12 @@ def _opened(file: InputFile) -> Iterator[netCDF4.Dataset]:
         yield dataset
 
 
-def _stored(file: InputFile, name: str, variable: Any) -> cf.Stored:
+def _stored(file: InputFile, name: str, variable: Any) -> Stored:
     attrs = {key: variable.getncattr(key) for key in variable.ncattrs()}
     check_size(variable.shape, f"{file.name}: {name}")
     plain = isinstance(variable.datatype, np.dtype)
     dtype = variable.dtype.newbyteorder("=") if plain else np.dtype(object)
-    return cf.Stored(variable.dimensions, variable.shape, attrs, dtype, partial(_fetch, file, name))
+    return Stored(variable.dimensions, variable.shape, attrs, dtype, partial(_fetch, file, name))
 
 
 def _fetch(file: InputFile, name: str, positions: Sequence[Array]) -> Array:

@@ -1,11 +1,38 @@
-"""Values, attributes and names as netCDF and Zarr store them."""
+"""Variables with named dimensions, as netCDF, Zarr, GrADS and GeoTIFF store them."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from tercile_ingest.formats.lazy import Array
+from tercile_ingest.formats.lazy import Array, Fetch, in_memory
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A variable as it is stored: packed, with its own names."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    attrs: Mapping[str, Any]
+    dtype: np.dtype[Any]
+    fetch: Fetch
+
+    def text(self, attribute: str) -> str:
+        return str(self.attrs.get(attribute, "")).strip()
+
+
+@dataclass(frozen=True)
+class Container:
+    """A file's variables, and the attributes of the whole file."""
+
+    variables: Mapping[str, Stored]
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+
+def coordinate(name: str, labels: Array, **attrs: Any) -> Stored:
+    return Stored((name,), labels.shape, attrs, labels.dtype, in_memory(labels))
 
 
 def unpack(packed: Array, attrs: Mapping[str, Any], dtype: type[np.floating[Any]]) -> Array:

@@ -12,12 +12,10 @@ from typing import Any
 import numpy as np
 
 from tercile_ingest.formats.archives import ZARR_MARKS, zip_names
-from tercile_ingest.formats.lazy import Array, read_in_slices
-from tercile_ingest.meaning import cf
-from tercile_ingest.meaning.field import Variables, check_size
+from tercile_ingest.formats.lazy import Array, check_size, read_in_slices
+from tercile_ingest.formats.stored import Container, Stored
 from tercile_shared.errors import InputError, import_extra
 from tercile_shared.job import InputFile
-from tercile_shared.notices import Notices
 
 # A store names its own codecs, and some that are installed, such as pickle, would run its code.
 _SAFE_CODECS = {
@@ -28,7 +26,7 @@ _MOST_METADATA_BYTES = 10_000_000
 _MOST_IN_CHUNK = 250_000_000
 
 
-def read(file: InputFile, notices: Notices) -> Variables:
+def read(file: InputFile) -> Container:
     names = [name for name in zip_names(file) if name.rpartition("/")[2] in ZARR_MARKS]
     root = min(names, key=lambda name: name.count("/")).rpartition("/")[0]
     with _faults_explained(file), zipfile.ZipFile(file.path) as archive:
@@ -37,7 +35,7 @@ def read(file: InputFile, notices: Notices) -> Variables:
                 _check_codecs(json.loads(stream.read(_MOST_METADATA_BYTES)), file)
     with _opened(file, root) as group:
         stored = {name: _stored(file, root, name, array) for name, array in sorted(group.arrays())}
-    return cf.variables(stored, file, notices)
+        return Container(stored, dict(group.attrs))
 
 
 def _check_codecs(metadata: Any, file: InputFile) -> None:
@@ -75,7 +73,7 @@ def _opened(file: InputFile, root: str) -> Iterator[Any]:
             store.close()
 
 
-def _stored(file: InputFile, root: str, name: str, array: Any) -> cf.Stored:
+def _stored(file: InputFile, root: str, name: str, array: Any) -> Stored:
     check_size(array.shape, f"{file.name}: {name}")
     if math.prod(array.shards or array.chunks) > _MOST_IN_CHUNK:
         raise InputError(f"{file.name}: {name} has chunks of over {_MOST_IN_CHUNK:,} values. Save it in smaller ones.")
@@ -85,9 +83,7 @@ def _stored(file: InputFile, root: str, name: str, array: Any) -> cf.Stored:
         raise InputError(f"{file.name}: {name} does not name its dimensions. Save the store with xarray.")
     if array.metadata.zarr_format == 2 and array.fill_value is not None and array.dtype.kind in "fiu":
         attrs["_FillValue"] = array.fill_value
-    return cf.Stored(
-        tuple(map(str, dims)), array.shape, attrs, np.dtype(array.dtype), partial(_fetch, file, root, name)
-    )
+    return Stored(tuple(map(str, dims)), array.shape, attrs, np.dtype(array.dtype), partial(_fetch, file, root, name))
 
 
 def _fetch(file: InputFile, root: str, name: str, positions: Sequence[Array]) -> Array:

@@ -4,7 +4,7 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -12,9 +12,9 @@ import shapely
 
 from tercile_ingest.geography.boundaries import Boundaries
 from tercile_ingest.meaning.names import match_names
-from tercile_ingest.meaning.quality import listed
+from tercile_ingest.meaning.roles import role_of
 from tercile_shared.errors import InputError
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, listed
 
 _NAME_LIKE = re.compile(r"name|nom|nama|_en$|_fr$|_es$|_pt$|_nm$|prov|region|district|state|depart|county|zone", re.I)
 _NOT_NAME = re.compile(r"code|_id$|^id|iso|hasc|alt|var|local|^nl_|type|^gn|^woe", re.I)
@@ -28,6 +28,8 @@ class Region:
     provinces: tuple[str, ...]
     polygon: Any
     """Exact for a province. For a group it is only for drawing."""
+    other_names: Mapping[str, str] = field(default_factory=dict)
+    """A province's codes and further names, by attribute."""
 
 
 def make_regions(
@@ -47,7 +49,8 @@ def make_regions(
         notices.add("regions_joined", f"{boundaries.name}: features that share a name are joined: {listed(joined)}.")
     shapes = {name: parts[0] if len(parts) == 1 else shapely.union_all(parts) for name, parts in pieces.items()}
     groups = _zones(boundaries, names, zone_field, zones or {})
-    regions = [Region(name, "province", (name,), polygon) for name, polygon in shapes.items()]
+    others = _other_names(boundaries, names)
+    regions = [Region(name, "province", (name,), polygon, others[name]) for name, polygon in shapes.items()]
     for zone, members in groups.items():
         name = f"{zone} zone" if zone in shapes else zone
         regions.append(Region(name, "zone", members, shapely.union_all([shapes[member] for member in members])))
@@ -58,6 +61,16 @@ def make_regions(
     if len({region.name for region in regions}) < len(regions):
         raise InputError(f"A zone or the country has the name of another region in {boundaries.name}. Rename it.")
     return regions
+
+
+def _other_names(boundaries: Boundaries, names: list[str]) -> dict[str, dict[str, str]]:
+    """From the attributes that are headed as a code or a name, and tell the provinces apart."""
+    found: dict[str, dict[str, str]] = {name: {} for name in names}
+    for attribute in (each for each in boundaries.fields if role_of(each) in ("name", "id", "area", "area code")):
+        codes = dict(zip(names, _column(boundaries, attribute), strict=True))
+        for name, code in codes.items() if len(set(codes.values())) == len(codes) else ():
+            found[name][attribute] = code
+    return found
 
 
 def region_names(boundaries: Boundaries, notices: Notices, field: str | None = None) -> list[str]:

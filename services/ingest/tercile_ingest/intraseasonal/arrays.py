@@ -1,6 +1,5 @@
 """Daily indices and fields from netCDF, GRIB and whatever else the general readers open."""
 
-import re
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 
@@ -8,9 +7,17 @@ import numpy as np
 import xarray as xr
 
 from tercile_ingest.geography.regrid import Grid, Weights, to_grid
-from tercile_ingest.intraseasonal.bsiso import LATITUDES, LONGITUDES
-from tercile_ingest.intraseasonal.pieces import FORECAST_DIMS, LONGEST_LEAD, MEAN, OBSERVED_DIMS, without_codes
 from tercile_ingest.meaning import reading
+from tercile_ingest.meaning.oscillations import (
+    FORECAST_DIMS,
+    LATITUDES,
+    LONGEST_LEAD,
+    LONGITUDES,
+    MEAN,
+    OBSERVED_DIMS,
+    without_codes,
+)
+from tercile_ingest.meaning.vocabulary import component_named, usual_name
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.netcdf import read_netcdf
@@ -19,11 +26,7 @@ from tercile_shared.oscillation import COMPONENTS
 
 FIELDS = ("olr", "wind")
 
-_FIELD_NAMES = {
-    "olr": r"olr.*|ulwrf.*|rlut|ttr|mtnlwrf|avg_tnlwrf|toa_outgoing_longwave_flux",
-    "wind": r"(u|ua|uwnd|ugrd|uwind)_?(850.*|prs)?|eastward_wind",
-}
-_COMPONENT_NAME = re.compile(r"(?<![a-z0-9])(?:(rmm)[ _-]?([12])|(pc)[ _-]?([1-4])|bsiso([12])[ _-]?([12]))(?![0-9])")
+_FIELD_NAMES = {"olr": "olr", "u": "wind"}
 _LEVEL = 850
 _COARSEST_INTERPOLATED = 5.01
 _SAMPLED_STEPS = 2
@@ -37,7 +40,7 @@ def daily_arrays(file: InputFile, notices: Notices) -> Iterator[tuple[str, xr.Da
     if {"value", "amplitude", "phase"} == found.keys():
         yield "index", _own_index(file)
         return
-    known = [name for name in found if _field_named(name) or _component_named(name)]
+    known = [name for name in found if _field_named(name) or component_named(name)]
     if file.options.variable or not known:
         arrays = [reading.choose(found, file, general)]
     else:
@@ -49,7 +52,7 @@ def daily_arrays(file: InputFile, notices: Notices) -> Iterator[tuple[str, xr.Da
         if "lat" in array.dims and "lon" in array.dims:
             yield _field(array, file.name, notices)
         else:
-            yield "index", _index(array, file.name)
+            yield "index", _index(array, file)
 
 
 def on_bsiso_grid(field: xr.DataArray) -> xr.DataArray:
@@ -98,18 +101,14 @@ def _daily_means(array: xr.DataArray, dim: str, days: np.ndarray) -> xr.DataArra
 
 
 def _field_named(name: str) -> str | None:
-    return next((field for field, pattern in _FIELD_NAMES.items() if re.fullmatch(pattern, name.lower())), None)
-
-
-def _component_named(name: str) -> str | None:
-    found = _COMPONENT_NAME.findall(name.lower())
-    if len(found) != 1:
-        return None
-    rmm, rmm_number, pc, pc_number, mode, within = found[0]
-    return f"{rmm}{rmm_number}{pc}{pc_number}" or f"pc{2 * int(mode) + int(within) - 2}"
+    usual, level = usual_name(name)
+    return _FIELD_NAMES.get(usual) if level in (None, _LEVEL) else None
 
 
 def _check_daily(array: xr.DataArray, name: str) -> None:
+    if "model" in array.dims or "days_each" in array.attrs:
+        held = "several models" if "model" in array.dims else "means of several days"
+        raise InputError(f"{name}: {array.name} holds {held}. Give each model its own files of daily values.")
     if "time" in array.dims and not array.attrs.get("span"):
         return
     if "lead" not in array.dims or array["lead"].attrs.get("units") not in ("days", "hours"):
@@ -123,17 +122,18 @@ def _check_daily(array: xr.DataArray, name: str) -> None:
         raise InputError(f"{name} has several starts on one day. Keep one, or put them on the member axis.")
 
 
-def _index(array: xr.DataArray, name: str) -> xr.DataArray:
+def _index(array: xr.DataArray, file: InputFile) -> xr.DataArray:
+    name = file.name
     if "component" in array.dims:
         family = "rmm" if "rmm" in f"{array.name} {PurePosixPath(name).name}".lower() else "pc"
-        labels = [_component_named(x) or _component_named(f"{family}{x}") for x in array["component"].values]
+        labels = [component_named(x) or component_named(f"{family}{x}") for x in array["component"].values]
     else:
-        labels = [_component_named(str(array.name)) or _component_named(PurePosixPath(name).name)]
+        labels = [component_named(str(array.name)) or component_named(PurePosixPath(name).name)]
         array = array.expand_dims("component")
     if None in labels or len(set(labels)) < len(labels) or set(array.dims) - {*FORECAST_DIMS, "time"}:
         raise InputError(
             f"{name}: {array.name} is neither an index (RMM1, RMM2, PC1 to PC4) nor a grid of OLR or zonal wind. "
-            "Rename the variable, or choose another with --variable."
+            f"Rename the variable, or choose another with {file.option('variable', 'NAME')}."
         )
     array = array.copy(data=without_codes(array.values)).assign_coords(component=labels)
     piece = by_day(array).transpose(*(OBSERVED_DIMS if "time" in array.dims else FORECAST_DIMS))

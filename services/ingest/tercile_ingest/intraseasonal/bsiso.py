@@ -11,8 +11,6 @@ from scipy.linalg import eigh
 
 Array: TypeAlias = NDArray[np.float64]
 
-LATITUDES = np.linspace(-10, 40, 21)
-LONGITUDES = np.linspace(40, 160, 49)
 SUMMER = (5, 6, 7, 8, 9, 10)
 PUBLISHED_PC_SD = (12.0, 10.0, 8.8, 8.4)
 WINDOW_DAYS = 120

@@ -1,10 +1,9 @@
 """What an uploaded index text file or EOF table holds."""
 
-from tercile_ingest.formats.text import read_text
-from tercile_ingest.intraseasonal.bsiso import LATITUDES, LONGITUDES
-from tercile_ingest.intraseasonal.pieces import MEAN
+from tercile_ingest.formats.text import read_text, start_of_text
+from tercile_ingest.meaning.oscillations import LATITUDES, LONGITUDES, MEAN
 from tercile_ingest.meaning.tables.eofs import is_eof_text, read_eof_text
-from tercile_ingest.meaning.tables.indices import is_index_text, read_index_text, start_of_text
+from tercile_ingest.meaning.tables.indices import is_index_text, read_index_text
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
 from tercile_shared.records import DatasetSummary

@@ -8,12 +8,13 @@ import xarray as xr
 from tercile_ingest.intraseasonal import bsiso
 from tercile_ingest.intraseasonal.arrays import FIELDS
 from tercile_ingest.intraseasonal.bsiso import Array
+from tercile_ingest.meaning.oscillations import LATITUDES, LONGITUDES
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
 from tercile_shared.specs.intraseasonal import IntraseasonalSpec
 
 PCS = ["pc1", "pc2", "pc3", "pc4"]
-CELL_LONGITUDES, CELL_LATITUDES = (axis.ravel() for axis in np.meshgrid(bsiso.LONGITUDES, bsiso.LATITUDES))
+CELL_LONGITUDES, CELL_LATITUDES = (axis.ravel() for axis in np.meshgrid(LONGITUDES, LATITUDES))
 
 _DAY = np.timedelta64(1, "D")
 _FEWEST_SUMMER_DAYS = 60

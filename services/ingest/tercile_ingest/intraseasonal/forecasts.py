@@ -12,7 +12,8 @@ from tercile_ingest.intraseasonal import bsiso, fields
 from tercile_ingest.intraseasonal.arrays import FIELDS, by_day, on_bsiso_grid
 from tercile_ingest.intraseasonal.loading import Found, Pieces, contents, load
 from tercile_ingest.intraseasonal.observations import Basis
-from tercile_ingest.intraseasonal.pieces import FORECAST_DIMS, MEAN, overlay
+from tercile_ingest.intraseasonal.pieces import overlay
+from tercile_ingest.meaning.oscillations import FORECAST_DIMS, MEAN
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile, Job
 from tercile_shared.notices import Notices

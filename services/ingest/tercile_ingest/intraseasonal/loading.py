@@ -9,11 +9,11 @@ from typing import Any, TypeAlias
 import xarray as xr
 
 from tercile_ingest.formats.archives import unpacked
-from tercile_ingest.formats.text import read_text
+from tercile_ingest.formats.detect import format_of
+from tercile_ingest.formats.text import read_text, start_of_text
 from tercile_ingest.intraseasonal.arrays import daily_arrays
 from tercile_ingest.intraseasonal.pieces import overlay
-from tercile_ingest.meaning.reading import file_format
-from tercile_ingest.meaning.tables.indices import is_index_text, read_index_text, start_of_text
+from tercile_ingest.meaning.tables.indices import is_index_text, read_index_text
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile, Job
 from tercile_shared.notices import Notices
@@ -47,7 +47,7 @@ def _is_binary_data(file: InputFile, text: str | None) -> bool:
     if text is not None:
         return False
     try:
-        return bool(file_format(file))
+        return bool(format_of(file))
     except InputError:
         return False
 

@@ -1,29 +1,13 @@
-"""Pieces of an index archive, and how they are laid over each other.
-
-A piece is observed, (time, component), or forecast, (start, member, lead, component).
-"""
+"""Pieces of an index archive, and how they are laid over each other."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from tercile_ingest.meaning.oscillations import FORECAST_DIMS, MEAN
 from tercile_shared.errors import InputError
 from tercile_shared.limits import Limits
-
-MEAN = -1
-"""The member under which a file's own ensemble mean is kept."""
-LONGEST_LEAD = 400
-OBSERVED_DIMS = ("time", "component")
-FORECAST_DIMS = ("start", "member", "lead", "component")
-
-# No index has been seen beyond 5. The missing codes in use are 99.999, 999, -999.9 and 1e36.
-_LARGEST_VALUE = 90
-
-
-def without_codes(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.where(np.abs(values) < _LARGEST_VALUE, values, np.nan)
 
 
 def overlay(pieces: Sequence[xr.DataArray]) -> xr.DataArray:

@@ -10,7 +10,7 @@ import xarray as xr
 from tercile_ingest.intraseasonal import bsiso
 from tercile_ingest.intraseasonal.forecasts import load_model, olr_anomaly
 from tercile_ingest.intraseasonal.observations import Observations, load_observations
-from tercile_ingest.intraseasonal.pieces import MEAN
+from tercile_ingest.meaning.oscillations import LATITUDES, LONGITUDES, MEAN
 from tercile_shared.errors import InputError
 from tercile_shared.job import Job
 from tercile_shared.oscillation import COMPONENTS, LEAD_ATTRS, describe_index, labelled, to_complex
@@ -162,10 +162,10 @@ def _ages(job: _Job, starts: dict[str, np.ndarray], start: np.datetime64) -> lis
 def _as_grid(values: xr.DataArray) -> xr.DataArray:
     values = values.drop_vars("cell", errors="ignore").transpose(..., "cell")
     coords = {
-        "lat": ("lat", bsiso.LATITUDES, {"units": "degrees_north"}),
-        "lon": ("lon", bsiso.LONGITUDES, {"units": "degrees_east"}),
+        "lat": ("lat", LATITUDES, {"units": "degrees_north"}),
+        "lon": ("lon", LONGITUDES, {"units": "degrees_east"}),
     }
-    grid = values.values.reshape(*values.shape[:-1], bsiso.LATITUDES.size, bsiso.LONGITUDES.size)
+    grid = values.values.reshape(*values.shape[:-1], LATITUDES.size, LONGITUDES.size)
     return xr.DataArray(grid, {**values.coords, **coords}, (*values.dims[:-1], "lat", "lon"), attrs=values.attrs)
 
 

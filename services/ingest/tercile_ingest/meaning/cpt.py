@@ -1,35 +1,27 @@
-"""IRI's Climate Predictability Tool (CPT) version 10: grids, stations, indices, probabilities and several fields."""
+"""CPT's blocks as fields: grids, stations, indices, probabilities and several fields."""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from tercile_ingest.formats.lazy import Array
+from tercile_ingest.formats.cpt import PERIOD, Block, blocks_of
+from tercile_ingest.formats.lazy import Array, check_size, in_memory
 from tercile_ingest.formats.text import read_text
-from tercile_ingest.meaning.cells import Numbers, Unreadable
+from tercile_ingest.meaning.cells import Numbers, Unreadable, is_bracketed
 from tercile_ingest.meaning.dates import first_days, month_number
-from tercile_ingest.meaning.field import Field, Variables, check_size, in_memory
-from tercile_ingest.meaning.valid_times import forecasts_from_valid_times
+from tercile_ingest.meaning.field import Field, Variables
+from tercile_ingest.meaning.periods import years_by_convention
+from tercile_ingest.meaning.written_dates import as_dates
+from tercile_shared.categories import CATEGORIES
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
+from tercile_shared.months import Season
 from tercile_shared.notices import Notices
-
-_TAG = re.compile(r"(?:cpt|cf):(\w+)\s*=\s*(.*?)[\s,;\"]*(?=(?:cpt|cf):\w+\s*=|$)", re.IGNORECASE)
-_PERIOD = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?))?)?(?:T[\d:]+)?(?:/([\d-]+)(?:T[\d:]+)?)?", re.ASCII)
-_UNTAGGED_GRID = re.compile(r"\s*\d{4}(-\d\d(/[\d-]+)?)?\s*\n\s*(-?\d+\.?\d*\s+)+-?\d+\.?\d*\s*\n")
-_CATEGORIES = ("below", "normal", "above")
-
-
-@dataclass
-class _Block:
-    tags: dict[str, str]
-    line: int
-    rows: list[tuple[int, list[str]]] = field(default_factory=list)
 
 
 @dataclass
@@ -40,15 +32,10 @@ class _Slab:
     values: Array
 
 
-def is_cpt(text: str) -> bool:
-    marked = re.search(r"^[\s\"]*(xmlns:cpt|cpt:\w+)", text, re.IGNORECASE | re.MULTILINE)
-    return bool(marked or _UNTAGGED_GRID.match(text))
-
-
 def read(file: InputFile, notices: Notices) -> Variables:
-    by_field: dict[str, list[_Block]] = defaultdict(list)
+    by_field: dict[str, list[Block]] = defaultdict(list)
     seen: Counter[object] = Counter()
-    for block in _blocks(read_text(file, notices), file):
+    for block in blocks_of(read_text(file, notices), file):
         name = block.tags.get("field") or "value"
         # Several fields may share a name, and then each period comes once for each of them.
         if block.tags.get("nfields", "1") != "1":
@@ -59,39 +46,6 @@ def read(file: InputFile, notices: Notices) -> Variables:
     return {name: partial(_Reader(file, notices).field, name, blocks) for name, blocks in by_field.items()}
 
 
-def _blocks(text: str, file: InputFile) -> list[_Block]:
-    """A block is a line of tags and the rows under it. Tags that it leaves out carry over from the block before."""
-    blocks, listed = [_Block({}, 1)], 0
-    for number, line in enumerate(text.splitlines(), 1):
-        line = line.strip(' "')
-        if not line.strip("\t,; ") or line.lower().startswith(("xmlns", "#")):
-            continue
-        if tags := ({key.lower(): value for key, value in _TAG.findall(line)} if "=" in line else {}):
-            blocks.append(_Block(blocks[-1].tags | tags, number))
-            continue
-        cells = _cells(line)
-        if cells[0].lower() in ("cpt:t", "cpt:s") and not blocks[-1].rows:
-            listed = len(cells) - 1
-        elif len(cells) == 1 and "row" not in blocks[-1].tags and _PERIOD.fullmatch(cells[0]):
-            blocks.append(_Block({"t": cells[0]}, number))
-        else:
-            blocks[-1].rows.append((number, cells))
-    if not blocks[-1].rows:
-        raise InputError(f"{file.name} is cut short: no values follow line {blocks[-1].line}. Get it again.")
-    # Rows above the first block's own tags are a title.
-    filled = [block for block in blocks if block.rows and (block is blocks[-1] or block.tags.keys() - {"nfields"})]
-    if "t" in filled[0].tags and len(filled) < listed:
-        raise InputError(f"{file.name} is cut short: it lists {listed} dates but holds {len(filled)}. Get it again.")
-    return filled
-
-
-def _cells(line: str) -> list[str]:
-    """The cells of a row, without its empty corner or the padding that a spreadsheet adds."""
-    separator = next((mark for mark in "\t;" if mark in line), "," if "," in line and " " not in line else None)
-    cells = [cell.strip(' "\xa0') for cell in line.rstrip("\t;, ").split(separator)]
-    return cells[1:] if len(cells) > 1 and not cells[0] else cells or [""]
-
-
 class _Reader:
     def __init__(self, file: InputFile, notices: Notices) -> None:
         self.file, self.notices = file, notices
@@ -99,7 +53,7 @@ class _Reader:
         self.positions: tuple[Array, Array] | None = None
         self.spans: set[int | None] = set()
 
-    def field(self, name: str, blocks: list[_Block]) -> Field:
+    def field(self, name: str, blocks: list[Block]) -> Field:
         slabs = [slab for block in blocks for slab in self._slabs(block)]
         if len(self.spans) > 1 or len({tuple(slab.labels) for slab in slabs}) > 1:
             raise InputError(f"{self.file.name}: the periods of {name} differ in length or form. Split the file.")
@@ -115,7 +69,7 @@ class _Reader:
             self.notices.add("duplicate_year", f"{self.file.name} gives a period twice. The later one is used.")
         units = blocks[0].tags.get("units", "")
         derived = bool(re.search(r"pred_err_var|loadings|score|correlation|ROC|skill", name, re.IGNORECASE))
-        raw = Field(
+        return Field(
             name,
             {dim: _labels(dim, labels) for dim, labels in axes.items()} | self.places,
             in_memory(values),
@@ -125,7 +79,6 @@ class _Reader:
             positions=self.positions,
             attrs={"years_only": 1} if self.spans == {None} else {},
         )
-        return forecasts_from_valid_times(raw, self.file, self.notices)
 
     def _mend_starts(self, slabs: list[_Slab]) -> None:
         """PyCPT repeats the first start in every block of the files that it writes."""
@@ -139,7 +92,7 @@ class _Reader:
                 labels["start"] += labels["lead"] // 12 * 12
                 labels["lead"] %= 12
 
-    def _slabs(self, block: _Block) -> Iterator[_Slab]:
+    def _slabs(self, block: Block) -> Iterator[_Slab]:
         rows, columns = (block.tags.get(key, "").lower() for key in ("row", "col"))
         if {rows, columns} == {"x", "y"} or (not rows and "t" in block.tags):
             yield self._grid(block, transposed=rows == "x")
@@ -150,7 +103,7 @@ class _Reader:
         else:
             raise self._error(block.line, f"its rows are by {rows}: this is a table of diagnostics, not data by place")
 
-    def _grid(self, block: _Block, *, transposed: bool) -> _Slab:
+    def _grid(self, block: Block, *, transposed: bool) -> _Slab:
         across = self._numbers(*block.rows[0])
         body = self._matrix(block, block.rows[1:], across.size, labelled=False)
         down, values = body[:, 0], self._masked(body[:, 1:], block)
@@ -158,7 +111,7 @@ class _Reader:
         self._set_places({"lat": lat, "lon": lon}, block)
         return _Slab(self._labels(block, block.tags.get("t")), values.T if transposed else values)
 
-    def _series(self, block: _Block) -> Iterator[_Slab]:
+    def _series(self, block: Block) -> Iterator[_Slab]:
         names = block.rows[0][1]
         tagged = {cells[0].lower(): (line, cells[1:]) for line, cells in block.rows if cells[0][:4].lower() == "cpt:"}
         body = [(line, cells) for line, cells in block.rows[1:] if cells[0].lower() not in tagged]
@@ -171,9 +124,9 @@ class _Reader:
                 raise self._error(tagged["cpt:x"][0], f"there are {len(names)} stations but not as many positions")
         self._set_places({"station": np.array(names)}, block)
         for (line, cells), row in zip(body, values, strict=True):
-            yield _Slab(self._labels(_Block(block.tags, line), cells[0]), row)
+            yield _Slab(self._labels(Block(block.tags, line), cells[0]), row)
 
-    def _station_map(self, block: _Block) -> Iterator[_Slab]:
+    def _station_map(self, block: Block) -> Iterator[_Slab]:
         modes = block.rows[0][1][3:]
         body = self._matrix(block, block.rows[1:], len(modes) + 2, labelled=True)
         if not modes:
@@ -183,7 +136,7 @@ class _Reader:
         for number, column in enumerate(self._masked(body[:, 2:], block).T, 1):
             yield _Slab({"component": number}, column)
 
-    def _matrix(self, block: _Block, rows: list[tuple[int, list[str]]], width: int, *, labelled: bool) -> Array:
+    def _matrix(self, block: Block, rows: list[tuple[int, list[str]]], width: int, *, labelled: bool) -> Array:
         declared = block.tags.get("nrow", str(len(rows)))
         if not rows or declared.lstrip("0") != str(len(rows)):
             raise self._error(block.line, f"cpt:nrow is {declared} but {len(rows)} rows follow; is the file cut short?")
@@ -198,28 +151,28 @@ class _Reader:
         except ValueError:
             pass
         # Saved from a spreadsheet, or with Fortran's D for an exponent.
-        numbers = Numbers(cells, self.file.options)
+        numbers = Numbers(cells, self.file)
         values = []
         for cell in cells:
             try:
-                values.append(numbers(re.sub(r"(?<=\d)D(?=[-+]\d)", "E", cell)))
+                values.append((-1 if is_bracketed(cell) else 1) * numbers(re.sub(r"(?<=\d)D(?=[-+]\d)", "E", cell)))
             except Unreadable as error:
                 raise self._error(line, f"{cell[:40]!r} {error}") from error
         return np.array(values)
 
-    def _masked(self, values: Array, block: _Block) -> Array:
+    def _masked(self, values: Array, block: Block) -> Array:
         code = self._numbers(block.line, [block.tags.get("missing", "nan")])[0]
         with np.errstate(all="ignore"):
             missing = np.isclose(values, code, rtol=1e-6, atol=0) | np.isin(values, (-999, -99.99, -9999))
         return np.where(missing, np.nan, values)
 
-    def _set_places(self, places: dict[str, Array], block: _Block) -> None:
+    def _set_places(self, places: dict[str, Array], block: Block) -> None:
         same = places.keys() == self.places.keys() and all(np.array_equal(places[k], self.places[k]) for k in places)
         if self.places and not same:
             raise self._error(block.line, "this block's grid or stations differ from those before it")
         self.places = places
 
-    def _labels(self, block: _Block, period: str | None) -> dict[str, Any]:
+    def _labels(self, block: Block, period: str | None) -> dict[str, Any]:
         labels: dict[str, Any] = {}
         if period is not None:
             first, span = self._period(period, block.line)
@@ -237,7 +190,11 @@ class _Reader:
 
     def _period(self, text: str, line: int) -> tuple[int, int | None]:
         """The first month and the span of a period such as 1982-12/1983-02, 1980-06/09 or 2020-06-01/09-30."""
-        match = _PERIOD.fullmatch(text.strip())
+        match = PERIOD.fullmatch(text.strip())
+        if not match and (stamp := as_dates([text], self.file)[0]) and not stamp.day:
+            season = Season(stamp.month, abs(stamp.span) or 1)
+            year = stamp.year + (years_by_convention(season, self.file, self.notices) if stamp.span < 0 else 0)
+            return month_number(year, season.first), season.span
         if not match or not 1 <= int(match[2] or 1) <= 12:
             raise self._error(line, f"{text[:40]!r} is not a date such as 1982-10/12")
         month = int(match[2] or 1)
@@ -257,5 +214,5 @@ def _labels(dim: str, labels: Array) -> Array:
     if dim in ("start", "time"):
         return first_days(labels)
     if dim == "category" and labels.tolist() == [1, 2, 3]:
-        return np.array(_CATEGORIES)
+        return np.array(CATEGORIES)
     return labels.astype(str) if dim in ("category", "component") else labels

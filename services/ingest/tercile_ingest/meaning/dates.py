@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import cftime
@@ -12,14 +13,17 @@ from tercile_ingest.formats.lazy import Array
 _SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(-?\d+)(?:-(\d+))?", re.IGNORECASE)
 _CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap"}
 FIRST_YEAR, LAST_YEAR = 1, 9999
+DAY = np.timedelta64(1, "D")
+_FILL = 9e18
+_INTEGER_FILLS = (-32767, -2147483647, -2147483648)
 
 
 def month_number(year: Any, month: Any) -> Any:
     return (year - 1970) * 12 + month - 1
 
 
-def months_of(dates: Array) -> Array:
-    return dates.astype("datetime64[M]").astype(np.int64)
+def months_of(dates: Any) -> Array:
+    return np.asarray(dates).astype("datetime64[M]").astype(np.int64)
 
 
 def first_days(months: Any) -> Array:
@@ -28,7 +32,16 @@ def first_days(months: Any) -> Array:
 
 def days_in(months: Any, span: Any = 1) -> Array:
     """The days in `span` months, from each of `months`."""
-    return np.asarray((first_days(np.asarray(months) + span) - first_days(months)) // np.timedelta64(1, "D"))
+    return np.asarray((first_days(np.asarray(months) + span) - first_days(months)) // DAY)
+
+
+def day_of_month(dates: Any) -> Array:
+    return np.asarray((dates - dates.astype("datetime64[M]")) // DAY + 1)
+
+
+def fractional_month(years: Any) -> Any:
+    """The month of a decimal year. 2001.0833 and 2001.08 begin February, and 2001.125 is its middle."""
+    return np.floor((years - 1970) * 12 + 0.1)
 
 
 def month_text(month: int) -> str:
@@ -67,6 +80,16 @@ def decode_dates(values: Array, attrs: Mapping[str, Any]) -> Array:
     return dates.astype("datetime64[s]")
 
 
+def decode_filled(values: Array, attrs: Mapping[str, Any]) -> Array:
+    """The same where some or all may never have been filled in. Those are NaT."""
+    dates = np.full(values.shape, np.datetime64("NaT"), "datetime64[s]")
+    filled = np.abs(values) < _FILL if values.dtype.kind == "f" else np.ones(values.shape, bool)
+    filled &= ~np.isin(values, _INTEGER_FILLS) if values.dtype.kind == "f" else True
+    with suppress(ValueError, OverflowError, TypeError):
+        dates[filled] = decode_dates(values[filled], attrs)
+    return dates
+
+
 def _from_months(values: Array, attrs: Mapping[str, Any]) -> Array:
     """IRI stamps the middle of a period and gives its length as `pointwidth`."""
     match = _SINCE.match(str(attrs["units"]))
@@ -95,7 +118,7 @@ def _from_digits(values: Array, units: str) -> Array:
     """Years, perhaps with a fraction, or dates written as YYYYMM or YYYYMMDD."""
     digits = np.floor(values).astype(np.int64)
     if ((values >= 1700) & (values < 2401)).all() and (values % 1).any():
-        return first_days(np.floor((values - 1970) * 12 + 0.05))
+        return first_days(fractional_month(values))
     for scale in (1, 100, 10_000):
         if ((digits >= 1700 * scale) & (digits < 2401 * scale)).all():
             whole = digits * (10_000 // scale) + {1: 101, 100: 1, 10_000: 0}[scale]

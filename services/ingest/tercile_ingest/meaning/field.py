@@ -10,17 +10,35 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from tercile_ingest.formats.lazy import Array, Fetch, lazy_variable, take
+from tercile_ingest.formats.lazy import Array, Fetch, check_size, lazy_variable
 from tercile_ingest.meaning import quality
-from tercile_ingest.meaning.units import UNKNOWN, Conversion, Quantity, conversion, is_known, quantity_named
+from tercile_ingest.meaning.bounds import Bounds
+from tercile_ingest.meaning.dates import months_of
+from tercile_ingest.meaning.periods import Kind
+from tercile_ingest.meaning.units import UNKNOWN, Conversion, conversion, is_known
+from tercile_ingest.meaning.vocabulary import Quantity, quantity_named, tercile_order
+from tercile_shared.categories import CATEGORIES
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
-from tercile_shared.limits import Limits
 from tercile_shared.notices import Notices
 
-ORDER = ("start", "time", "lead", "member", "category", "component", "level", "station", "region", "lat", "lon")
-UNITS_REMEDY = "--units, or --read 'NAME:units=...' for a model"
-_LOADED_AT_ONCE = 4_000_000
+ORDER = (
+    "start",
+    "time",
+    "lead",
+    "model",
+    "member",
+    "category",
+    "component",
+    "level",
+    "station",
+    "region",
+    "lat",
+    "lon",
+)
+NAMED = ("station", "region", "model", "component", "category")
+"""The axes whose labels are names, and keep their order."""
+LOADED_AT_ONCE = 4_000_000
 _SAMPLED = 1_000_000
 _COORDINATE_ATTRS = {
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
@@ -46,23 +64,19 @@ class Field:
     positions: tuple[Array, Array] | None = None
     """The latitudes and longitudes of stations."""
     attrs: dict[str, Any] = field(default_factory=dict)
+    bounds: Bounds | None = None
+    period: Kind | None = None
+    """What kind of period `time` begins, once that is settled."""
+    starts: Array | None = None
+    """Along `time`, the start of each forecast that is filed by its target."""
+    may_be_forecast: bool = True
+    """Whether the options or an ensemble may turn `time` into `start` and `lead`."""
+    screened: bool = False
+    """Its days were screened before they were summed."""
 
 
 Variables: TypeAlias = dict[str, Callable[[], Field]]
 """A file's variables by name. Each is only interpreted, and only gives notices, once it is chosen."""
-
-
-def in_memory(values: Array) -> Fetch:
-    return partial(take, values)
-
-
-def check_size(shape: Sequence[int], name: str) -> None:
-    count, most = math.prod(map(int, shape)), Limits().max_array_values
-    if count > most:
-        raise InputError(
-            f"{name} declares {count:,} values, over the limit of {most:,}. Cut it to the area and years that you "
-            "need, or raise TERCILE_MAX_ARRAY_VALUES."
-        )
 
 
 def finish(raw: Field, file: InputFile, notices: Notices) -> xr.DataArray:
@@ -72,9 +86,9 @@ def finish(raw: Field, file: InputFile, notices: Notices) -> xr.DataArray:
         raise InputError(f"{file.name} holds no values: its {empty[0]} axis is empty.")
     axes = {dim: _ordered(dim, raw.axes[dim], file.name, notices) for dim in ORDER if dim in raw.axes}
     sizes = {dim: labels.size for dim, (labels, _) in axes.items()}
-    whole = math.prod(sizes.values()) <= _LOADED_AT_ONCE
+    whole = math.prod(sizes.values()) <= LOADED_AT_ONCE
     screen = quality.Screen(file.name, notices, whole)
-    span = file.options.span or raw.span
+    span = raw.span if raw.period else file.options.span or raw.span
     fetch = partial(_fetch, raw, {dim: source for dim, (_, source) in axes.items()}, screen, _codes(raw, file))
 
     sample = fetch([np.arange(size) for size in sizes.values()] if whole else _sample(sizes))
@@ -84,7 +98,43 @@ def finish(raw: Field, file: InputFile, notices: Notices) -> xr.DataArray:
     else:
         variable = lazy_variable(sizes, raw.dtype, lambda positions: clean(fetch(positions)))
     attrs |= {"long_name": raw.long_name.strip() or raw.name} | ({"span": span} if span else {}) | raw.attrs
-    return xr.DataArray(variable, _coordinates(raw, axes), name=raw.name, attrs=attrs)
+    array = xr.DataArray(variable, _coordinates(raw, axes), name=raw.name, attrs=attrs)
+    if whole and array.dims[:1] == ("time",) and span == 1 and not file.options.span and not raw.screened:
+        doubt_single_months(months_of(array["time"].values), array.values.reshape(len(array), -1), file, notices)
+    return array
+
+
+def doubt_single_months(months: Array, values: Array, file: InputFile, notices: Notices) -> None:
+    if quality.are_running_totals(months, values):
+        notices.add(
+            "running_totals",
+            f"{file.name}: its values vary like running totals or means of three months, but are read as "
+            "single months. "
+            f"If they are running, pass {file.option('span', 3)} with {file.option('dated_at', 'last')}, or with first "
+            "or middle, for the month that dates them.",
+        )
+
+
+def without_gap_codes(
+    sample: Array, quantity: str, file: InputFile, screen: quality.Screen, *, daily: bool
+) -> Callable[[Array], Array]:
+    """The function that drops the positive codes which a sample of the values shows."""
+    sure, doubted = quality.positive_codes(sample, quantity, daily=daily)
+    for code in doubted:
+        screen.notices.add(
+            "gap_code",
+            f"{file.name}: {code:g} is kept as a value. If it marks a gap, pass {file.option('missing', f'{code:g}')}.",
+        )
+    # Values that are read later may hold codes that the sample lacks.
+    return partial(
+        screen.gap_codes,
+        codes=quality.DAILY_RAIN_CODES if daily and quantity == "rainfall" and not screen.whole else sure,
+    )
+
+
+def first_values(raw: Field) -> Array:
+    """A few of a field's values, as the file has them."""
+    return raw.fetch(_sample({dim: labels.size for dim, labels in raw.axes.items()}))
 
 
 def _sample(sizes: dict[str, int]) -> list[Array]:
@@ -127,13 +177,18 @@ def _cleaner(
     if not anomaly:
         doubt = quality.doubt_about_units(sample * change.scale + change.offset, change.quantity, change.units, span)
     if doubt:
-        screen.notices.add("suspect_units", f"{file.name}: the values {doubt} ({UNITS_REMEDY}).")
+        remedy = f"If so, set the true units, as in {file.option('units', doubt[1])}."
+        screen.notices.add("suspect_units", f"{file.name}: the values {doubt[0]}. {remedy}")
+    daily = raw.period == "days"
+    measured = sample[: 0 if raw.screened or "start" in raw.axes or "category" in raw.axes else None]
+    drop_codes = without_gap_codes(measured, change.quantity, file, screen, daily=daily)
 
     def clean(values: Array) -> Array:
+        values = drop_codes(values)
         if (change.scale, change.offset) != (1, 0):
             values = values * change.scale + change.offset
         if change.quantity == "rainfall" and not anomaly:
-            most = quality.most_rainfall(span) if change.units in ("mm", "mm/month") else np.inf
+            most = quality.most_rainfall(0 if daily else span) if change.units in ("mm", "mm/month") else np.inf
             return screen.rainfall(values, most, forecast="start" in raw.axes)
         return screen.temperature(values) if change.units == "degC" and not doubt else values
 
@@ -142,7 +197,8 @@ def _cleaner(
 
 def _conversion(raw: Field, file: InputFile, sample: Array, notices: Notices) -> tuple[Conversion, bool]:
     if "category" in raw.axes:
-        return Conversion("other", "1", 0.01 if "%" in raw.units or "percent" in raw.units else 1.0), False
+        percent = "%" in raw.units or "percent" in raw.units or (sample.size and 3 < sample.max() <= 100)
+        return Conversion("other", "1", 0.01 if percent else 1.0), False
     label = file.options.units or raw.units
     named = raw.quantity or quantity_named(raw.name, raw.long_name)
     if file.options.units and named == "other" and raw.quantity is None and not raw.units:
@@ -155,7 +211,7 @@ def _conversion(raw: Field, file: InputFile, sample: Array, notices: Notices) ->
     if anomaly:
         change = change._replace(offset=0.0)
     if change.units == UNKNOWN:
-        notices.add("unknown_units", f"{file.name}: no units are given. Set them ({UNITS_REMEDY}).")
+        notices.add("unknown_units", f"{file.name}: no units are given. Set them with {file.option('units', 'UNITS')}.")
     elif change.quantity != "other" and not is_known(change.units):
         notices.add("unknown_units", f"{file.name}: the units {label!r} are not known, so values are left as they are.")
     elif (change.scale, change.offset) != (1, 0):
@@ -173,7 +229,9 @@ def _look_like_anomalies(change: Conversion, sample: Array) -> bool:
 
 def _ordered(dim: str, labels: Array, name: str, notices: Notices) -> tuple[Array, Array]:
     """An axis's labels in the data model's order, and where each is in the file."""
-    if dim in ("station", "region", "component", "category"):
+    if dim == "category" and labels.size == len(CATEGORIES) and (order := tercile_order(labels.tolist())):
+        return np.array(CATEGORIES), np.array(order)
+    if dim in NAMED:
         if np.unique(labels).size < labels.size:
             raise InputError(f"{name} has two {dim} entries with the same name. Rename one.")
         return labels, np.arange(labels.size)

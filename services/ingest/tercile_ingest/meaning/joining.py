@@ -1,14 +1,22 @@
 """Several files' arrays as one."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.formats.lazy import Array
-from tercile_ingest.meaning.field import check_size
+from tercile_ingest.formats.lazy import Array, check_size
+from tercile_ingest.meaning.field import NAMED
+from tercile_ingest.meaning.periods import periods_of
 from tercile_ingest.meaning.units import UNKNOWN
 from tercile_shared.errors import InputError
+from tercile_shared.job import InputFile
+from tercile_shared.notices import Notices
 
-_NAMED = ("station", "region", "component", "category")
+_MOST_COMPARED, _MOST_VALUES = 20, 1_000_000
 
 
 def alike(parts: list[xr.DataArray]) -> list[xr.DataArray]:
@@ -20,10 +28,67 @@ def alike(parts: list[xr.DataArray]) -> list[xr.DataArray]:
     return [p.assign_attrs(quantity=quantity, units=units) if "station" in p.dims else p for p in parts]
 
 
-def joined(parts: list[xr.DataArray], name: str) -> xr.DataArray:
+def with_common_periods(parts: list[xr.DataArray], file: InputFile, notices: Notices) -> list[xr.DataArray]:
+    """A file for each month or season does not show its period, but all of them together do."""
+    undecided = [
+        n for n, part in enumerate(parts) if "time" in part.dims and not {"span", "years_only"} & part.attrs.keys()
+    ]
+    if len(undecided) < 2:
+        return parts
+    stamps = np.unique(np.concatenate([parts[n]["time"].values for n in undecided])).astype("datetime64[s]")
+    periods = periods_of(stamps, replace(file, options=file.options.model_copy(update={"span": None})), notices)
+    parts = list(parts)
+    for n in undecided if periods.span else ():
+        first = periods.first[np.searchsorted(stamps, parts[n]["time"].values)]
+        parts[n] = parts[n].assign_coords(time=first).assign_attrs(span=periods.span)
+    return parts
+
+
+def clashes(parts: list[xr.DataArray]) -> Iterator[tuple[xr.DataArray, xr.DataArray]]:
+    """Pairs of parts, the earlier first, that give different values for one date and place."""
+    latest: dict[object, list[int]] = defaultdict(list)
+    for number, part in enumerate(parts):
+        stamps = part[part.dims[0]].values.astype("M8[s]").tolist() if part.dims[:1] in (("start",), ("time",)) else []
+        earlier = sorted({n for stamp in stamps for n in latest[stamp][-_MOST_COMPARED:]})
+        yield from ((parts[n], part) for n in earlier[-_MOST_COMPARED:] if _differ(parts[n], part))
+        for stamp in stamps:
+            latest[stamp].append(number)
+
+
+def _differ(one: xr.DataArray, other: xr.DataArray) -> bool:
+    """Going by a few dates, at the places that both have."""
+    if (
+        one.attrs["units"] != other.attrs["units"]
+        or one.attrs.get("span") != other.attrs.get("span")
+        or one.dims != other.dims
+    ):
+        return False
+    shared = {dim: np.intersect1d(one[dim].values, other[dim].values) for dim in one.dims}
+    if not all(labels.size for labels in shared.values()):
+        return False
+    if one.size > _MOST_VALUES or other.size > _MOST_VALUES:
+        middles = {dim: labels[max(0, labels.size // 2 - 15) :][:30] for dim, labels in shared.items()}
+        shared = {dim: labels if dim in ("lat", "lon", "station") else labels[:3] for dim, labels in middles.items()}
+    ours, theirs = one.sel(shared).values, other.sel(shared).values
+    both = np.isfinite(ours) & np.isfinite(theirs)
+    # Packing and rounding differ between downloads of the same values.
+    return bool(
+        both.any() and (np.abs(ours - theirs)[both] > 0.02 * ours[both].std() + 0.002 * np.abs(ours[both])).any()
+    )
+
+
+def joined(parts: list[xr.DataArray], name: str, notices: Notices) -> xr.DataArray:
     """Later parts win where they overlap."""
     if len(parts) == 1:
         return parts[0]
+    if undated := [p for p in parts if not {"start", "time"} & set(p.dims)]:
+        raise InputError(
+            f"{undated[0].attrs['file']} has no date, in itself or in its name, so it cannot be joined to the others. "
+            "Name each as rain_200101.nc is, or read them one at a time."
+        )
+    for earlier, later in islice(clashes(parts), 3):
+        message = f"it differs from {earlier.attrs['file']} where they overlap, and is used there."
+        notices.add("files_overlap", f"{later.attrs['file']}: {message}")
     spans = {part.attrs["span"] for part in parts if "span" in part.attrs}
     if len({(part.dims, part.attrs["units"]) for part in parts}) > 1 or len(spans) > 1:
         raise InputError(f"The files in {name} differ in their axes, units or periods. Read them one at a time.")
@@ -52,7 +117,7 @@ def on_common_stations(parts: list[xr.DataArray]) -> list[xr.DataArray]:
 def _all_labels(parts: list[xr.DataArray], dim: str) -> Array:
     labels = np.concatenate([part[dim].values for part in parts])
     ordered, first = np.unique(labels, return_index=True)
-    return labels[np.sort(first)] if dim in _NAMED else ordered
+    return labels[np.sort(first)] if dim in NAMED else ordered
 
 
 def _positions(parts: list[xr.DataArray], names: Array) -> dict[str, tuple[str, list[float]]]:

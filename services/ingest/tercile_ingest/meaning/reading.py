@@ -1,163 +1,166 @@
-"""Files in, the data model out. Formats are told by content, since a stored file has no suffix."""
+"""Files in, the data model out."""
 
-import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import groupby
 
+import numpy as np
 import xarray as xr
 
-from tercile_ingest.formats import netcdf, zarr_store
-from tercile_ingest.formats.archives import head, is_zarr, unpacked, zip_names
-from tercile_ingest.formats.sheets import is_spreadsheet
-from tercile_ingest.formats.text import preview
-from tercile_ingest.intraseasonal import index_format
-from tercile_ingest.meaning import binary as fortran
-from tercile_ingest.meaning import cpt, grib, quality
+from tercile_ingest.formats import grads, netcdf, zarr_store
+from tercile_ingest.formats.code_pages import with_hints
+from tercile_ingest.formats.detect import TABLES, format_of
+from tercile_ingest.meaning import binary, cf, cpt, grib, images, quality
+from tercile_ingest.meaning.data_files import DataFile, data_files
+from tercile_ingest.meaning.dating import dated, dated_by_name
 from tercile_ingest.meaning.field import Field, Variables, finish
-from tercile_ingest.meaning.joining import alike, joined
-from tercile_ingest.meaning.tables import stations
-from tercile_ingest.meaning.units import UNKNOWN, conversion, quantity_named
+from tercile_ingest.meaning.joining import alike, joined, with_common_periods
+from tercile_ingest.meaning.regrouping import stacked
+from tercile_ingest.meaning.tables import indices, stations
+from tercile_ingest.meaning.units import UNKNOWN, conversion
+from tercile_ingest.meaning.vocabulary import is_ancillary, quantity_named, tercile_order
+from tercile_shared.categories import CATEGORIES
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.months import plain
-from tercile_shared.notices import Notices
-
-__all__ = [
-    "Choice",
-    "SeveralVariables",
-    "choose",
-    "data_files",
-    "file_format",
-    "read",
-    "read_parts",
-    "variables",
-]
+from tercile_shared.notices import Notices, listed
 
 Choice = Callable[[], xr.DataArray]
+
+# Enough names to tell pentads from dekads.
+_MOST_SIBLINGS = 12
+_INTERPRETERS: dict[str, Callable[[DataFile, Notices], Variables]] = {
+    "netCDF": lambda file, notices: cf.variables(netcdf.read(file), file, notices),
+    "Zarr": lambda file, notices: cf.variables(zarr_store.read(file), file, notices),
+    "GrADS": lambda file, notices: cf.variables(grads.read(file, file.beside), file, notices),
+    "GRIB": grib.read,
+    "GeoTIFF": images.read,
+    "Fortran binary": binary.read,
+    "direct-access binary": binary.read,
+    "CPT": cpt.read,
+    "workbook": stations.read,
+    "text table": lambda file, notices: indices.read(file, notices) or stations.read(file, notices),
+}
 
 
 class SeveralVariables(InputError):
     """The file can be read once a variable is chosen."""
 
 
-@dataclass(frozen=True)
-class Format:
-    name: str
-    matches: Callable[[bytes, InputFile], bool]
-    read: Callable[[InputFile, Notices], Variables]
-
-
-# The first that matches is used. Index text is bound late, since its module imports this package.
-FORMATS = (
-    Format("netCDF", lambda start, _: start.startswith(netcdf.MARKS), netcdf.read),
-    Format("Fortran binary", fortran.is_fortran, fortran.read),
-    Format("GRIB", lambda start, _: grib.is_grib(start), grib.read),
-    Format("Zarr", lambda start, file: start.startswith(b"PK") and is_zarr(zip_names(file)), zarr_store.read),
-    Format("workbook", is_spreadsheet, stations.read),
-    Format("CPT", lambda start, _: cpt.is_cpt(preview(start) or ""), cpt.read),
-    Format("index text", lambda *given: index_format.matches(*given), lambda *given: index_format.read(*given)),
-    Format("text table", lambda start, _: preview(start) is not None, stations.read),
-)
-
-_BESIDE_DATA = re.compile(r"(readme|licen[cs]e)[^/]*$|\.(md|pdf|png|idx|docx?)$", re.IGNORECASE)
-# Variables that are named for a quantity but only accompany it.
-_ANCILLARY = r"error|uncertain|flag|quality|attributes|count|num|days|stdd?ev"
-_BESIDE_VALUES = {"rainfall": re.compile(rf"{_ANCILLARY}|max|24 ?h"), "temperature": re.compile(_ANCILLARY)}
-# Things that are mistaken for data, by the start of their text.
-_NOT_DATA = {
-    r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<(!doctype|html|head|body|title|h1|error|script|meta)": (
-        "is a web page, not data: probably an error or login page that was saved in its place. Download it again"
-    ),
-    r"\s*Error\s*\{": "is a data server's error message, not data. Download it again",
-    r"version https://git-lfs": "is a Git LFS pointer, not the data. Run 'git lfs pull'",
-    r"\s*DSET\s": "describes a GrADS file and holds no values. Read its binary file with --shape and --grid",
-    r"\s*[{\[]\s*[\"{]": "is JSON, not values by time and place. Boundaries go to --regions",
-}
-
-
 def read(file: InputFile, notices: Notices) -> xr.DataArray:
-    """A file's one variable in the data model. Large netCDF, Zarr and GRIB stay on disk until they are indexed.
+    """A file's one variable in the data model. Large arrays stay on disk until they are indexed.
 
     Attributes: `units` (mm, mm/day, mm/month, degC, `unknown` or the file's own), `quantity`, `long_name`, and `span`
     where each value covers whole months. An archive of several files is joined, which loads it.
     """
-    return joined(read_parts(file, notices), file.name)
+    array = joined(read_parts([file], notices), file.name, notices)
+    if file.options.daily and ("span" in array.attrs or "years_only" in array.attrs):
+        raise InputError(
+            f"{file.name} has no days to keep: its values are for months or longer. Read it without daily."
+        )
+    array.attrs = {key: value for key, value in array.attrs.items() if key not in ("file", "given", "origin")}
+    return array
 
 
-def read_parts(file: InputFile, notices: Notices, *, quantity: str | None = None) -> list[xr.DataArray]:
-    """One array for a file, or one for each file of an archive. `quantity` settles which variable, if it can."""
-    members = data_files(file, unpacked(file), notices)
-    return alike(
-        [choose(variables(member, notices, quantity), member, notices, quantity=quantity) for member in members]
-    )
+def read_parts(files: Sequence[InputFile], notices: Notices, *, quantity: str | None = None) -> list[xr.DataArray]:
+    """One array for each file, or each file of an archive. `quantity` settles which variable, if it can.
 
-
-def data_files(archive: InputFile, members: list[InputFile], notices: Notices) -> list[InputFile]:
-    """An archive's files without the notes and indexes that come with data."""
-    kept = [member for member in members if len(members) == 1 or not _BESIDE_DATA.search(member.name)]
-    if not kept:
-        raise InputError(f"{archive.name} holds no data files.")
-    if len(kept) < len(members):
-        names = quality.listed([member.name for member in members if _BESIDE_DATA.search(member.name)])
-        notices.add("file_skipped", f"These files are not data, and are left out: {names}.", "info")
-    return kept
-
-
-def variables(file: InputFile, notices: Notices, quantity: str | None = None) -> dict[str, Choice]:
-    """Every variable of one unpacked file, by name. Call an entry to read it.
-
-    `quantity` is assumed of a variable that has no units and no name that says what it is.
+    Each has two further attributes: `file`, its own file's name, and `given`, which of `files` it is from.
     """
-    found = file_format(file).read(file, notices)
+    members = [(file, member) for file in files for member in data_files(file, notices, files[:_MOST_SIBLINGS])]
+
+    def each(*, name_wins: bool) -> list[xr.DataArray]:
+        return [
+            _one(replace(member, expected=quantity, name_wins=name_wins), notices).assign_attrs(
+                file=member.name, given=file
+            )
+            for file, member in members
+        ]
+
+    parts = each(name_wins=False)
+    named = {member.date for _, member in members}
+    if len(named - {None}) == len(members) > 1 and _share_one_time(parts):
+        parts = each(name_wins=True)
+    groups = groupby(parts, key=lambda part: part.attrs["given"])
+    return with_common_periods([part for _, group in groups for part in alike(list(group))], files[-1], notices)
+
+
+def _share_one_time(parts: list[xr.DataArray]) -> bool:
+    return all(part.sizes.get("time") == 1 and part["time"].values == parts[0]["time"].values for part in parts)
+
+
+def _one(file: DataFile, notices: Notices) -> xr.DataArray:
+    """A table's own positions say where it is from, and so which code page it is likely to be in."""
+    before = len(notices)
+    array = choose(variables(file, notices), file, notices)
+    guessed = any(notice.code == "encoding_guessed" for notice in notices[before:])
+    if guessed and "station" in array.dims and "lat" in array.coords:
+        box = tuple(float(end(array[name].values)) for end in (np.nanmin, np.nanmax) for name in ("lon", "lat"))
+        if (hinted := with_hints(file, box=box)).code_pages != file.code_pages:
+            del notices[before:]
+            return choose(variables(hinted, notices), hinted, notices)
+    return array
+
+
+def variables(file: InputFile, notices: Notices) -> dict[str, Choice]:
+    """Every variable of one unpacked file, by name. Call an entry to read it."""
+    file, form = DataFile.of(file), format_of(file)
+    found = _with_terciles(_INTERPRETERS[form](file, notices), file)
     if not found:
         raise InputError(f"{file.name} holds no variable with values.")
-    return {name: partial(_finished, make, file, notices, quantity) for name, make in found.items()}
+    # CPT's undated files are maps of skill, and a table has looked at its name already.
+    file = replace(file, date=None) if form in ("CPT", *TABLES) else file
+    return {name: partial(_finished, make, file, notices) for name, make in found.items()}
 
 
-def file_format(file: InputFile) -> Format:
-    start = head(file)
-    text = preview(start)
-    if not start or (text is not None and len(start) < 4096 and not text.strip("\x00 \t\n")):
-        raise InputError(f"{file.name} is empty.")
-    if not start.strip(b"\x00") and not file.options.shape:
-        raise InputError(f"{file.name} begins with nothing but zeros, as an unfinished download does. Get it again.")
-    for pattern, problem in _NOT_DATA.items():
-        if text and re.match(pattern, text, re.IGNORECASE | re.DOTALL):
-            raise InputError(f"{file.name} {problem}.")
-    for candidate in FORMATS:
-        if candidate.matches(start, file):
-            return candidate
-    raise InputError(f"{file.name} is not in a format that Tercile reads: {', '.join(f.name for f in FORMATS)}.")
-
-
-def choose(found: dict[str, Choice], file: InputFile, notices: Notices, *, quantity: str | None = None) -> xr.DataArray:
-    """The variable that the options name, or the only one, or the only one whose name fits `quantity`."""
-    wanted, names = file.options.variable, list(found)
+def choose(found: dict[str, Choice], file: InputFile, notices: Notices) -> xr.DataArray:
+    """The variable that the options name, or the only one, or the only one whose name fits what the run expects."""
+    wanted, names, quantity = file.options.variable, list(found), DataFile.of(file).expected
     if wanted is not None:
         matches = [name for name in names if name == wanted] or [n for n in names if plain(n) == plain(wanted)]
         if not matches:
-            raise InputError(f"{file.name} has no variable {wanted!r}. It has: {quality.listed(names, 30)}.")
+            raise InputError(f"{file.name} has no variable {wanted!r}. It has: {listed(names, 30)}.")
         return found[matches[0]]()
     if len(names) == 1:
         return found[names[0]]()
     fitting = [name for name in names if quantity in ("rainfall", "temperature") and quantity_named(name) == quantity]
-    fitting = [name for name in fitting if not _BESIDE_VALUES[str(quantity)].search(plain(name))] or fitting
+    fitting = [name for name in fitting if not is_ancillary(name, str(quantity))] or fitting
     if len(fitting) != 1:
+        likeliest = next(iter(fitting or [name for name in names if quantity_named(name) == "rainfall"] or names))
         raise SeveralVariables(
-            f"{file.name} holds several variables: {quality.listed(names, 30)}. Choose one with --variable."
+            f"{file.name} holds several variables: {listed(names, 30)}. Choose one, as in "
+            f"{file.option('variable', likeliest)}."
         )
     notices.add("variable_chosen", f"{file.name}: of its variables, {fitting[0]} is used, to match the models.", "info")
     return found[fitting[0]]()
 
 
-def _finished(make: Callable[[], Field], file: InputFile, notices: Notices, expected: str | None) -> xr.DataArray:
+def _with_terciles(found: Variables, file: InputFile) -> Variables:
+    """Three variables for below, near and above normal are one, with categories. Each can still be asked for."""
+    names = list(found)
+    if not (order := tercile_order(names)) or plain(file.options.variable or "") in map(plain, names):
+        return found
+    chosen = [names[position] for position in order]
+
+    def probability() -> Field:
+        if (whole := stacked([found[name]() for name in chosen], "category", np.array(CATEGORIES))) is None:
+            raise InputError(f"{file.name}: {listed(chosen)} differ in their dates or places. Give each the same.")
+        return replace(whole, name="probability", long_name="tercile probability", quantity="other")
+
+    return {"probability": probability} | {name: make for name, make in found.items() if name not in chosen}
+
+
+def _finished(make: Callable[[], Field], file: DataFile, notices: Notices) -> xr.DataArray:
     raw = make()
+    if file.date and (file.name_wins or not {"time", "start"} & set(raw.axes)):
+        raw = dated_by_name(raw, file.date, file, notices)
+    raw = dated(raw, file, notices)
     told = conversion(file.options.units or raw.units, raw.quantity or quantity_named(raw.name, raw.long_name))
-    if expected in ("rainfall", "temperature") and told[:2] == ("other", UNKNOWN):
-        notices.add("quantity_assumed", f"{file.name}: the variable is not named, so it is taken as {expected}.")
-        raw.quantity = "rainfall" if expected == "rainfall" else "temperature"
+    if file.expected in ("rainfall", "temperature") and told[:2] == ("other", UNKNOWN):
+        notices.add("quantity_assumed", f"{file.name}: the variable is not named, so it is taken as {file.expected}.")
+        raw.quantity = "rainfall" if file.expected == "rainfall" else "temperature"
     array = finish(raw, file, notices)
-    if array.dims == ("time", "station"):
+    if array.dims == ("time", "station") and raw.period != "days":
         quality.check_stations(array, file.name, notices)
     return array

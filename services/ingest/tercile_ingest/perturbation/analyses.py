@@ -1,16 +1,16 @@
 """Height and wind from a start's files. What a file holds, and the fields taken from it, are cached by its hash."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
 from pydantic import BaseModel, TypeAdapter
 
-from tercile_ingest.formats.archives import unpacked
 from tercile_ingest.meaning import reading
-from tercile_ingest.meaning.units import UNKNOWN
-from tercile_ingest.meaning.variables import usual_name, usual_units
+from tercile_ingest.meaning.data_files import data_files
+from tercile_ingest.meaning.units import UNKNOWN, usual_units
+from tercile_ingest.meaning.vocabulary import usual_name
 from tercile_shared.errors import InputError
 from tercile_shared.flow import FIELDS
 from tercile_shared.job import InputFile, Job
@@ -58,7 +58,7 @@ class AnalysisFile:
 
     @cached_property
     def _choices(self) -> dict[str, tuple[InputFile, reading.Choice]]:
-        members = reading.data_files(self.file, unpacked(self.file), self._notices)
+        members = [replace(file, date=None) for file in data_files(self.file, self._notices)]
         return {
             f"{number}/{name}": (member, choice)
             for number, member in enumerate(members)
@@ -105,12 +105,15 @@ class AnalysisFile:
         array = self._fields(entry.key, Notices())[entry.field].sel(time=time, drop=True)
         units, factor = usual_units(array.attrs["units"])
         if units not in (UNKNOWN, expected := FIELDS.get(entry.field, FIELDS["u"])[1]):
-            name = self._choices[entry.key][0].name
-            raise InputError(f"{name}: {array.name} is in {units}, not {expected}. Set --read '{name}:units=...'.")
+            file = self._choices[entry.key][0]
+            remedy = f"If its label is wrong, pass {file.option('units', expected)}."
+            raise InputError(f"{file.name}: {array.name} is in {units}, not {expected}. {remedy}")
         return xr.Dataset({"field": (array.dims, array.values * factor)}, {"lat": array["lat"], "lon": array["lon"]})
 
 
 def _by_time(array: xr.DataArray, name: str, notices: Notices) -> xr.DataArray:
+    if "model" in array.dims:
+        raise InputError(f"{name} holds several models. Save each in its own file, and give each as a --case.")
     if "member" in array.dims:
         notices.add("member_chosen", f"{name}: of its members, the first is used.", "info")
         array = array.isel(member=0, drop=True)

@@ -15,7 +15,6 @@ from pydantic_core import to_json
 from tercile_ingest.formats.lazy import Array
 from tercile_ingest.geography.regrid import Grid
 from tercile_ingest.meaning import reading
-from tercile_ingest.meaning.quality import listed
 from tercile_ingest.providers.catalogue import Entry
 from tercile_ingest.providers.http import Fault, Http, NotPublished
 from tercile_shared.errors import InputError
@@ -23,7 +22,7 @@ from tercile_shared.fetching import FetchRequest
 from tercile_shared.job import InputFile
 from tercile_shared.months import ABBREVIATIONS
 from tercile_shared.netcdf import HDF5_LOCK
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, listed
 from tercile_shared.read_options import ReadOptions
 
 # An ensemble's members arrive over some days. After this long, no more will.

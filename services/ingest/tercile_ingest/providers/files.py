@@ -1,7 +1,6 @@
 """Whole files over HTTPS: one for each start, one image for each month, or one index that grows."""
 
 import re
-import warnings
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
@@ -9,15 +8,16 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.meaning.dates import first_days, month_number, months_of
-from tercile_ingest.meaning.field import Field, finish, in_memory
-from tercile_ingest.meaning.quality import listed
+from tercile_ingest.meaning import reading
+from tercile_ingest.meaning.data_files import DataFile
+from tercile_ingest.meaning.dates import first_days, month_number
+from tercile_ingest.meaning.written_dates import Stamp
 from tercile_ingest.providers.download import Download
 from tercile_ingest.providers.http import Fault, NotPublished
-from tercile_shared.errors import import_extra
-from tercile_shared.job import InputFile
+from tercile_shared.errors import InputError, import_extra
 from tercile_shared.netcdf import read_netcdf
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, listed
+from tercile_shared.read_options import ReadOptions
 
 _INDEX_ROW = re.compile(r"^ *(\d{4}) +(\d{1,3})(?: +(\d\d?))? +(-?\d*\.\S+) +\S", re.MULTILINE)
 
@@ -73,28 +73,22 @@ def _month(download: Download, month: date, url: str) -> xr.DataArray:
 
 
 def _image(download: Download, month: date, url: str, path: Path) -> xr.DataArray:
-    rasterio = import_extra("rasterio", extra="fetch", purpose="Downloading GeoTIFF")
+    file = DataFile(
+        path,
+        url,
+        ReadOptions(variable=download.entry.variable, units=download.entry.units),
+        date=Stamp(month.year, month.month, 0, 1),
+    )
+    import_extra("rasterio", extra="fetch", purpose="Downloading GeoTIFF")
     try:
-        # With one driver and no look at the folder, GDAL follows no reference to another file.
-        with (
-            warnings.catch_warnings(action="ignore"),
-            rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR", GDAL_PAM_ENABLED="NO"),
-            rasterio.open(path, driver="GTiff") as image,
-        ):
-            values, corner, nodata = image.read(1).astype(np.float32), image.transform, image.nodata
-    except rasterio.errors.RasterioError as error:
+        image = reading.choose(reading.variables(file, Notices()), file, Notices())
+        image.load()
+    except InputError as error:
         raise Fault(f"{url} is not a whole GeoTIFF image.") from error
-    values[(values == nodata) | (values <= -999)] = np.nan
-    if not np.nan_to_num(values).any():
+    if not np.nan_to_num(image.values).any():
         raise Fault(f"{url} holds zeros in place of data.")
-    rows, columns = (np.arange(size) + 0.5 for size in values.shape)
-    axes = {"lat": np.round(corner.f + corner.e * rows, 4), "lon": np.round(corner.c + corner.a * columns, 4)}
-    chosen = download.selection(axes)
-    if chosen:
-        axes, values = {dim: axes[dim][at] for dim, at in chosen.items()}, values[np.ix_(*chosen.values())]
-    time = {"time": first_days(months_of(np.array([month], "M8[D]")))}
-    raw = Field(download.entry.variable, time | axes, in_memory(values[None]), download.entry.units or "", span=1)
-    return finish(raw, InputFile(path, url), Notices()).load()
+    axes = {dim: image[dim].round(4) for dim in ("lat", "lon")}
+    return image.assign_coords(axes).isel(download.selection({dim: axis.values for dim, axis in axes.items()}))
 
 
 def index_file(download: Download) -> list[Path]:

@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.formats.lazy import Array, read_in_slices
+from tercile_ingest.formats.lazy import Array, in_memory, read_in_slices
+from tercile_ingest.formats.stored import Container, Stored
 from tercile_ingest.meaning import cf
+from tercile_ingest.meaning.data_files import DataFile
 from tercile_ingest.meaning.dates import months_of
-from tercile_ingest.meaning.field import Field, finish, in_memory
+from tercile_ingest.meaning.dating import dated
+from tercile_ingest.meaning.field import Field, finish
 from tercile_ingest.providers.download import Download, check_not_zeros
 from tercile_ingest.providers.http import Absent, Fault, NotPublished
 from tercile_shared.errors import InputError, import_extra
@@ -119,17 +122,17 @@ class _Remote:
             for name, variable in dataset.items()
             if hasattr(variable, "shape") and hasattr(variable, "dtype")
         }
-        found = cf.variables(stored, InputFile(Path(), url), Notices())
+        found = cf.variables(Container(stored), file := DataFile(Path(), url), Notices())
         if self.entry.variable not in found:
             raise InputError(
                 f"{url} has no variable {self.entry.variable!r}, but {', '.join(found)}. Correct the catalogue."
             )
-        return found[self.entry.variable]()
+        return dated(found[self.entry.variable](), file, Notices())
 
-    def _stored(self, url: str, name: str, variable: Any, attrs: dict[str, Any]) -> cf.Stored:
+    def _stored(self, url: str, name: str, variable: Any, attrs: dict[str, Any]) -> Stored:
         array = variable.array if hasattr(variable, "maps") else variable
         dims = tuple(dim.lstrip("/") for dim in array.dims) or (name,) * len(array.shape)
-        return cf.Stored(
+        return Stored(
             dims, tuple(array.shape), attrs, np.dtype(array.dtype).newbyteorder("="), partial(self._fetch, url, name)
         )
 

@@ -1,12 +1,12 @@
 """One model at a run's places: its ensemble's moments, its units, and doubts about its forecast."""
 
+import shlex
 import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tercile_ingest.formats.lazy import Array
-from tercile_ingest.meaning.field import UNITS_REMEDY
 from tercile_ingest.meaning.units import UNKNOWN
 from tercile_ingest.seasonal.gather import Yearly, member_mean, rainfall_factor
 from tercile_ingest.seasonal.seasons import Period
@@ -15,7 +15,6 @@ from tercile_shared.notices import Notices
 
 # No model is this far off over a whole area: beyond it, a label is wrong.
 _MOST_RAIN_RATIO, _MOST_DEGREES = 4.0, 15.0
-_MOST_DEVIATIONS = 8.0
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,9 @@ def in_units_of(observed: Yearly, model: Ensemble, period: Period, years: Array,
         notices.add(
             "suspect_units",
             f"{model.name}: not converted, since the label ({units}) and the observations' ({observed.units}) cannot "
-            f"both be right, given the size of the values. Set the true units ({UNITS_REMEDY}).",
+            f"both be right, given the size of the values. Set the true units of whichever is wrong, as in "
+            f"--read {shlex.quote(model.source.given_as + ':units=' + observed.units)} for the model or "
+            "--units UNITS for the observations.",
         )
         return model
     members = model.members and converted(model.members)
@@ -87,19 +88,3 @@ def _agree_in_size(source: Source, forecast: Array, observed: Array, units: str)
     if source.quantity == "rainfall":
         return bool(theirs <= _MOST_RAIN_RATIO * ours and ours <= _MOST_RAIN_RATIO * theirs)
     return bool(units != "degC" or abs(theirs - ours) <= _MOST_DEGREES)
-
-
-def check_forecast(model: Ensemble, observed: Yearly, year: int, notices: Notices) -> None:
-    shared = np.intersect1d(model.years, observed.years)
-    if np.array_equal(model.mean.at(shared), observed.at(shared), equal_nan=True):
-        notices.add("model_is_observed", f"{model.name} is identical to the observations, so its skill is not real.")
-    now, past = model.mean.values[model.years == year][0], model.mean.values[model.years != year]
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        deviations = np.nanmedian(np.abs(now - np.nanmean(past, 0)) / np.nanstd(past, 0))
-        shrunk = model.source.quantity == "rainfall" and 0 < 10 * np.nanmean(now) < np.nanmean(past)
-    if deviations > _MOST_DEVIATIONS or shrunk:
-        notices.add(
-            "forecast_unlike_hindcasts",
-            f"The {year} forecast of {model.name} lies far outside its own hindcasts. Check that its files have the "
-            "same variable, units and model version.",
-        )

@@ -1,5 +1,6 @@
 """What a seasonal run reads. Nothing is opened until it is needed, so a run that was prepared before opens no file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -7,19 +8,19 @@ import numpy as np
 import shapely
 import xarray as xr
 
+from tercile_ingest.formats.code_pages import with_hints
 from tercile_ingest.geography.boundaries import read_boundaries
 from tercile_ingest.geography.regions import Region, make_regions
 from tercile_ingest.geography.regrid import Grid
 from tercile_ingest.meaning.names import match_names
-from tercile_ingest.meaning.quality import listed
-from tercile_ingest.meaning.tables.positions import Located, read_positions
+from tercile_ingest.meaning.tables.station_lists import Located, read_positions
 from tercile_ingest.seasonal.indices import IndexPlaces
 from tercile_ingest.seasonal.places import Box, GridPlaces, NamedPlaces, Places, around, common_grid, cropped
 from tercile_ingest.seasonal.regional import NO_OVERLAP, RegionPlaces
 from tercile_ingest.seasonal.sources import Source, as_models, as_source, observed_column, open_files
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile, Job
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, listed
 from tercile_shared.specs.seasonal_inputs import SeasonalInputs
 
 _MOST_CELLS_KEPT_WHOLE = 250_000
@@ -36,14 +37,14 @@ class Inputs:
 
     @cached_property
     def observed(self) -> Source:
-        files = self.job.files(self.spec.observations)
+        files = self._local(self.spec.observations)
         theirs = {file.sha256 for references in self.spec.models.values() for file in self.job.files(*references)}
         shared, name = any(file.sha256 in theirs for file in files), files[-1].name
         arrays = [
             observed_column(array, name, self.notices, shared=shared)
             for array in open_files(files, self.notices, self.model_quantity)
         ]
-        observed, forecast = as_source(name, arrays, files[-1].options.max_missing_days), self.model_quantity
+        observed, forecast = as_source(name, arrays), self.model_quantity
         if forecast and observed.quantity not in (forecast, "other"):
             self.notices.add("other_variable", f"{name} holds {observed.quantity}, but the models hold {forecast}.")
         return observed
@@ -86,7 +87,7 @@ class Inputs:
         spec = self.spec
         if spec.regions is None:
             return []
-        boundaries = read_boundaries(self.job.files(spec.regions)[-1], self.notices)
+        boundaries = read_boundaries(self._hinted(self.job.files(spec.regions)[-1], self._model_box), self.notices)
         return make_regions(boundaries, self.notices, spec.region_field, spec.zone_field, spec.zones, spec.country)
 
     @cached_property
@@ -95,6 +96,12 @@ class Inputs:
         stack = self.observed.stacks[-1]
         if isinstance(stack.space, Grid):
             if self.spec.places != "stations":
+                for file in self.job.files(self.spec.stations)[-1:] if self.spec.stations else ():
+                    message = (
+                        f"{stack.name} is a grid, so {file.name} is not used. To forecast for its stations, "
+                        "pass --places stations."
+                    )
+                    self.notices.add("file_unused", message)
                 return GridPlaces(self._needed_part(stack.space))
             if self.spec.stations is None:
                 raise InputError(f"{stack.name} is a grid. To forecast for stations, list them with --stations.")
@@ -150,8 +157,31 @@ class Inputs:
 
     @property
     def model_quantity(self) -> str | None:
-        quantities = {array.attrs["quantity"] for arrays in self._model_arrays.values() for array in arrays} - {"other"}
+        quantities = {array.attrs["quantity"] for array in self._forecast_arrays} - {"other"}
         return quantities.pop() if len(quantities) == 1 else None
+
+    def _local(self, reference: str) -> list[InputFile]:
+        """Files of places' names, with the code pages that the run's own area and language make likely."""
+        box: Box | None = (
+            tuple(shapely.total_bounds([region.polygon for region in self.regions])) if self.regions else None
+        )
+        if box is None and self.spec.stations:
+            box = NamedPlaces(*read_positions(self.job.files(self.spec.stations)[-1], Notices(), [])).box
+        names = [region.name for region in self.regions]
+        return [self._hinted(file, box or self._model_box, names) for file in self.job.files(reference)]
+
+    def _hinted(self, file: InputFile, box: Box | None, names: Sequence[str] = ()) -> InputFile:
+        spec = self.spec
+        return with_hints(file, box=box, texts=[spec.title or "", spec.country, *spec.zones, file.name, *names])
+
+    @property
+    def _model_box(self) -> Box | None:
+        grids = (Grid(a["lat"].values, a["lon"].values) for a in self._forecast_arrays if "lat" in a.dims)
+        return next((GridPlaces(grid).box for grid in grids), None)
+
+    @property
+    def _forecast_arrays(self) -> list[xr.DataArray]:
+        return [array for arrays in self._model_arrays.values() for array in arrays]
 
     def _needed_part(self, grid: Grid) -> Grid:
         """The cells around the regions; or, of a very large grid, those that the first model covers."""
@@ -170,7 +200,7 @@ class Inputs:
         assert self.spec.stations is not None
         space = self.observed.stacks[-1].space
         wanted = [] if isinstance(space, Grid) else space
-        return read_positions(self.job.files(self.spec.stations)[-1], self.notices, wanted)
+        return read_positions(self._local(self.spec.stations)[-1], self.notices, wanted)
 
     def _stations(self, names: list[str], array: xr.DataArray) -> NamedPlaces:
         lat, lon = (array[a].values if a in array.coords else np.full(len(names), np.nan) for a in ("lat", "lon"))

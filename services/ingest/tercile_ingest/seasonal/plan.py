@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tercile_ingest.meaning.dates import month_text, months_of
+from tercile_ingest.meaning.dates import months_of
 from tercile_ingest.seasonal.seasons import Period, Stack
 from tercile_ingest.seasonal.sources import Source
 from tercile_shared.errors import InputError
@@ -43,20 +43,7 @@ def plan(spec: SeasonalInputs, observed: Source, models: list[Source], notices: 
 
 def holdings(source: Source) -> str:
     """What a source covers, for a message about what it lacks."""
-    return "; ".join(dict.fromkeys(map(_holding, source.stacks)))
-
-
-def _holding(stack: Stack) -> str:
-    months = months_of(stack.stamps)
-    dates = f"{month_text(months[0])} to {month_text(months[-1])}"
-    each = {None: "one value a year", 0: "daily values", 1: "monthly values"}.get(
-        stack.span, f"{stack.span}-month values"
-    )
-    calendar = sorted({int(month) % 12 for month in months})
-    named = "every month" if len(calendar) == 12 else ", ".join(ABBREVIATIONS[month] for month in calendar)
-    if stack.is_forecast:
-        return f"{each} at leads {', '.join(map(str, stack.leads))} from starts in {named}, {dates}"
-    return f"{each} dated {named}, {dates}"
+    return "; ".join(dict.fromkeys(stack.holding() for stack in source.stacks))
 
 
 def _possible(periods: list[Period], spec: SeasonalInputs, observed: Source, models: list[Source]) -> list[Period]:

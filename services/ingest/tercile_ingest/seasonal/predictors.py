@@ -9,7 +9,6 @@ import xarray as xr
 
 from tercile_ingest.formats.lazy import Array
 from tercile_ingest.geography.regrid import Grid
-from tercile_ingest.meaning.quality import listed
 from tercile_ingest.seasonal.gather import Yearly, gather, member_mean, padded
 from tercile_ingest.seasonal.indices import IndexPlaces
 from tercile_ingest.seasonal.inputs import Inputs
@@ -19,7 +18,7 @@ from tercile_ingest.seasonal.seasons import Period
 from tercile_ingest.seasonal.sources import Source
 from tercile_shared.errors import InputError
 from tercile_shared.months import Season
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, listed
 
 
 class Predictors:
@@ -75,7 +74,7 @@ class Predictors:
         if stack.span is None or not stack.years(Period(before.first, before)).size:
             raise InputError(
                 f"The predictor {source.name} records no start, so it counts as observed, and must have {before.name}, "
-                f"just before the start. If it is a forecast, pass --read '{source.name}:start_month=N'."
+                f"just before the start. If it is a forecast, pass {stack.file.option('start_month', 'N')}."
             )
         self.notices.add(
             "observed_predictor", f"{source.name} is observed, so its {before.name} values are used.", "info"

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.formats.lazy import Array
+from tercile_ingest.formats.lazy import Array, check_size
 from tercile_ingest.geography.regrid import Grid
-from tercile_ingest.meaning.dates import first_days, month_number
-from tercile_ingest.meaning.field import check_size
-from tercile_ingest.meaning.quality import listed
-from tercile_ingest.seasonal.ensembles import Ensemble, check_forecast, in_units_of, summarised
+from tercile_ingest.meaning.dates import first_days, month_number, months_of
+from tercile_ingest.seasonal import belonging
+from tercile_ingest.seasonal.alignment import doubt_alignment
+from tercile_ingest.seasonal.ensembles import Ensemble, in_units_of, summarised
 from tercile_ingest.seasonal.gather import Yearly, gather, rainfall_factor
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.places import NamedPlaces, Places
@@ -20,11 +20,12 @@ from tercile_ingest.seasonal.predictors import Predictors
 from tercile_ingest.seasonal.regional import RegionPlaces
 from tercile_ingest.seasonal.seasons import Period
 from tercile_ingest.seasonal.sources import Source
+from tercile_ingest.seasonal.usage import Usage
+from tercile_shared.climate import MIN_YEARS
 from tercile_shared.errors import InputError
 from tercile_shared.months import ABBREVIATIONS
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, listed
 
-LEAST_YEARS = 10
 # Past this many values, a model's members are kept in single precision so that a global run fits in memory.
 _MOST_DOUBLES = 2_000_000
 _LONG_NAMES = {
@@ -36,9 +37,15 @@ _LONG_NAMES = {
 }
 
 
-def prepare(inputs: Inputs, period: Period, year: int | None, notices: Notices, *, keep_members: bool) -> xr.Dataset:
-    """`year` is the year to forecast, or None for the latest that any model has."""
+def prepare(
+    inputs: Inputs, period: Period, year: int | None, notices: Notices, *, keep_members: bool, main: bool
+) -> xr.Dataset:
+    """`year` is the year to forecast, or None for the latest that any model has.
+
+    Whether the files belong together is checked for the `main` period. The attribute `usage` says which were used.
+    """
     places = inputs.places
+    belonging.refuse_observed_models(inputs.observed, inputs.models)
     observed, sites = _observed(inputs, period, notices)
     models = _models(inputs, period, notices, keep_members=keep_members)
     year = year or max(int(model.years[-1]) for model in models if model.years.size)
@@ -51,8 +58,8 @@ def prepare(inputs: Inputs, period: Period, year: int | None, notices: Notices, 
     _check_overlap(observed.at(years)[:, 0], models, years, year, places, notices)
     ensembles = [model.members for model in models if model.members]
     models = [in_units_of(observed, replace(model, members=None), period, years, notices) for model in models]
-    for model in models:
-        check_forecast(model, observed, year, notices)
+    if main:
+        _check_belonging(inputs, observed, models, predictors, period, year, notices)
 
     units = {"units": observed.units}
     variables = {"observed": (("year", *places.dims), places.unflatten(observed.at(years)[:, 0]), units)}
@@ -69,12 +76,49 @@ def prepare(inputs: Inputs, period: Period, year: int | None, notices: Notices, 
     if "field" in variables and inputs.field:
         coords |= inputs.field.coords
     dataset = xr.Dataset(variables, coords, _attributes(inputs, period, year, observed.units))
+    dataset.attrs["usage"] = _usage(inputs, models, predictors, period, years).dumps()
     for name, long_name in _LONG_NAMES.items():
         if name in dataset:
             dataset[name].attrs = dataset[name].attrs | {"long_name": long_name}
     return xr.merge(
         [dataset, predictors.dataset(years), sites], combine_attrs="override", compat="no_conflicts", join="outer"
     )
+
+
+def _check_belonging(
+    inputs: Inputs,
+    observed: Yearly,
+    models: list[Ensemble],
+    predictors: Predictors,
+    period: Period,
+    year: int,
+    notices: Notices,
+) -> None:
+    belonging.doubt_observed_season(
+        inputs.observed, observed, period, year, notices, asked=inputs.spec.year is not None
+    )
+    first, last = inputs.spec.training_years or (0, 9999)
+    possible = observed.years[(observed.years >= first) & (observed.years <= last) & (observed.years != year)]
+    sources = {model.name: model.source for model in models} | {f"the predictor {s.name}": s for s in inputs.predictors}
+    belonging.doubt_short_records(possible, {m.name: m.years for m in models} | predictors.years, sources, notices)
+    belonging.doubt_overlaps(inputs.observed, notices, observed=True)
+    for source in (*inputs.models, *inputs.predictors):
+        belonging.doubt_overlaps(source, notices)
+    for model in models:
+        belonging.doubt_perfect_fit(model.source, model.mean, observed, notices)
+        belonging.doubt_forecast(model, models, period, year, notices)
+    doubt_alignment(inputs.observed, [model.source for model in models], inputs.observed_places, period, notices)
+
+
+def _usage(inputs: Inputs, models: list[Ensemble], predictors: Predictors, period: Period, years: Array) -> Usage:
+    """A model that is left out has a notice of its own."""
+    usage = Usage()
+    forecasts = [
+        source for source in inputs.predictors if source.name in predictors.found and source.stacks[0].is_forecast
+    ]
+    for source in (inputs.observed, *(model.source for model in models), *forecasts):
+        usage.add(source, source.arrays_with(period, years))
+    return usage
 
 
 def _observed(inputs: Inputs, period: Period, notices: Notices) -> tuple[Yearly, xr.Dataset]:
@@ -97,7 +141,12 @@ def _observed(inputs: Inputs, period: Period, notices: Notices) -> tuple[Yearly,
 
 def _require_period(source: Source, period: Period) -> None:
     if not any(stack.years(period).size for stack in source.stacks):
-        raise InputError(f"{source.name} has no {_words(period, source)}. It has {holdings(source)}.")
+        stack, span = source.stacks[-1], period.season.span
+        yearly = stack.span not in (None, 0, span) and np.diff(months_of(stack.stamps)).min(initial=12) >= 11
+        advice = f" If each covers {span} months, pass {stack.file.option('span', span)}." * (
+            yearly and len(stack.leads) < 2
+        )
+        raise InputError(f"{source.name} has no {_words(period, source)}. It has {holdings(source)}.{advice}")
 
 
 def _words(period: Period, source: Source) -> str:
@@ -162,11 +211,11 @@ def _common_years(name: str, observed: Array, others: dict[str, Array], period: 
     common = observed
     for years in others.values():
         common = np.intersect1d(common, years)
-    if (count := np.count_nonzero(common != year)) < LEAST_YEARS:
+    if (count := np.count_nonzero(common != year)) < MIN_YEARS:
         ranges = "; ".join(f"{key} has {_years_text(years)}" for key, years in ({name: observed} | others).items())
         found = f"only {count} years in common" if count else "no years in common"
         raise InputError(
-            f"The observations and the models have {found} for {period.season.name}, and {LEAST_YEARS} common years "
+            f"The observations and the models have {found} for {period.season.name}, and {MIN_YEARS} common years "
             f"are needed to train on: {ranges}. Give hindcasts and observations that overlap."
         )
     return np.union1d(common, [year])
@@ -189,11 +238,11 @@ def _check_overlap(
         if lacking.any():
             where = _places_text(lacking, places)
             notices.add("outside_domain", f"{where} outside the domain of {model.name}, or masked in it.")
-    if counts.max() < LEAST_YEARS:
-        raise InputError(f"No place has {LEAST_YEARS} years of observations in common with the models.")
-    if (short := seen & (counts < LEAST_YEARS)).any():
+    if counts.max() < MIN_YEARS:
+        raise InputError(f"No place has {MIN_YEARS} years of observations in common with the models.")
+    if (short := seen & (counts < MIN_YEARS)).any():
         where = _places_text(short, places)
-        notices.add("too_few_years", f"{where} left without a forecast, having under {LEAST_YEARS} training years.")
+        notices.add("too_few_years", f"{where} left without a forecast, having under {MIN_YEARS} training years.")
     if isinstance(places, NamedPlaces) and not seen.all():
         where = _places_text(~seen, places)
         notices.add("no_observations", f"{where} left without a forecast, having no observations in the models' years.")

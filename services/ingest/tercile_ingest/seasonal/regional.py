@@ -9,11 +9,10 @@ from tercile_ingest.geography import regrid
 from tercile_ingest.geography.regions import Region
 from tercile_ingest.geography.regrid import Grid, Matrix, Weights
 from tercile_ingest.meaning.names import match_names
-from tercile_ingest.meaning.quality import listed
 from tercile_ingest.seasonal.places import Box, GridPlaces, NamedPlaces, Places
 from tercile_shared.climate import MIN_YEARS
 from tercile_shared.errors import InputError
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, listed
 from tercile_shared.sites import Sites
 
 NO_OVERLAP = "The regions and the observations do not overlap. Check both files' area and coordinates."
@@ -68,11 +67,11 @@ class RegionPlaces(NamedPlaces):
         """A model given by station averages like the observations; one given by region is taken as it is."""
         if isinstance(self.observed, NamedPlaces) and self.observed.box is not None:
             return self._from_stations(self.observed, Notices()) @ self.observed._by_name(names)
-        return self._from_region_names(names)
+        return self._from_region_names(names, Notices())
 
     def _from_stations(self, stations: NamedPlaces, notices: Notices) -> Matrix:
         if stations.box is None:
-            matrix = self._from_region_names(stations.names)
+            matrix = self._from_region_names(stations.names, notices)
             if not matrix.nnz:
                 raise InputError(
                     f"The stations ({listed(stations.names, 4)}) have no positions, and are not named after regions "
@@ -88,12 +87,29 @@ class RegionPlaces(NamedPlaces):
             notices.add("outside_domain", f"These stations are in no region, and are left out: {listed(outside)}.")
         return matrix
 
-    def _from_region_names(self, names: list[str]) -> Matrix:
+    def _from_region_names(self, names: list[str], notices: Notices) -> Matrix:
         """Series named after provinces stand for their area. A zone's or the country's own series comes first."""
+        names = self._from_codes(names, notices)
         own = super()._by_name(names)
         provinces = sparse.diags_array(self.areas) @ own[: len(self.provinces)]
         grouped = sparse.diags_array((match_names(self.names, names) < 0).astype(float)) @ self.grouping @ provinces
         return sparse.csr_array(own + grouped)
+
+    def _from_codes(self, names: list[str], notices: Notices) -> list[str]:
+        """Series may go by another of the boundaries' attributes, such as a district's code."""
+        columns = {"": [province.name for province in self.provinces]}
+        columns |= {
+            key: [province.other_names[key] for province in self.provinces] for key in self.provinces[0].other_names
+        }
+        found = {key: match_names(names, column) for key, column in columns.items()}
+        best = max(found, key=lambda key: int((found[key] >= 0).sum()))
+        if best:
+            notices.add(
+                "regions_by_code", f"The observations are matched to the regions by the attribute {best!r}.", "info"
+            )
+        return [
+            self.provinces[at].name if at >= 0 and best else name for name, at in zip(names, found[best], strict=True)
+        ]
 
     def _holders(self, stations: NamedPlaces, notices: Notices) -> Array:
         """The province that holds each station, or -1."""

@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import xarray as xr
 
 from tercile_ingest.formats.lazy import Array
 from tercile_ingest.geography.regrid import Grid
-from tercile_ingest.meaning import daily
-from tercile_ingest.meaning.dates import days_in, month_number, months_of
+from tercile_ingest.meaning.daily import MonthlyRule
+from tercile_ingest.meaning.dates import days_in, month_number, month_text, months_of
+from tercile_ingest.meaning.periods import Periods, within_months
 from tercile_ingest.meaning.units import UNKNOWN
 from tercile_shared.errors import InputError
+from tercile_shared.job import InputFile
 from tercile_shared.months import ABBREVIATIONS, Season
 from tercile_shared.notices import Notices
 
@@ -45,11 +47,15 @@ class Stack:
 
     name: str
     arrays: list[xr.DataArray] = field(default_factory=list)
-    max_missing_days: int | None = None
 
     @property
     def first(self) -> xr.DataArray:
         return self.arrays[0]
+
+    @property
+    def file(self) -> InputFile:
+        """The latest of its files as it was given, whose options count."""
+        return cast(InputFile, self.arrays[-1].attrs["given"])
 
     @property
     def is_forecast(self) -> bool:
@@ -77,27 +83,21 @@ class Stack:
     @cached_property
     def span(self) -> int | None:
         """Months in each value: 0 for days, and None for one value a year that does not say what it covers."""
-        if declared := max(int(array.attrs.get("span", 0)) for array in self.arrays):
-            return declared
-        if self.is_forecast:
-            return 1
-        step = np.diff(months_of(self.stamps)).min(initial=12)
-        if step == 0 and not self._parts and np.diff(self.stamps).min() != np.timedelta64(1, "D"):
+        if "span" in self.first.attrs or self.is_forecast:
+            return int(self.first.attrs.get("span", 1))
+        if np.diff(months_of(self.stamps)).min(initial=12) >= 11:
+            return None
+        if not self._periods.is_within_months:
             raise InputError(
-                f"{self.name}: values must be for days, pentads, dekads, months or seasons. Sum them to months first."
+                f"{self.name}: its dates do not show whether its values are for days, pentads, dekads, "
+                "months or seasons. "
+                f"Sum hours and weeks to months first, or give the months in each, as in {self.file.option('span', 3)}."
             )
-        return None if step >= 11 else self._regular_step or min(int(step), 1)
+        return 0
 
     @cached_property
-    def _regular_step(self) -> int | None:
-        """Quarters and the like, which would otherwise pass for single months."""
-        steps = np.unique(np.diff(months_of(self.stamps)))
-        undeclared = not self.is_forecast and not any("span" in array.attrs for array in self.arrays)
-        return int(steps[0]) if undeclared and steps.size == 1 and steps[0] in (2, 3, 4, 6) else None
-
-    @cached_property
-    def _parts(self) -> int | None:
-        return daily.parts_of_month(months_of(self.stamps), _days_of_month(self.stamps))
+    def _periods(self) -> Periods:
+        return within_months(self.stamps.astype("datetime64[s]"))
 
     @property
     def units(self) -> str:
@@ -119,14 +119,37 @@ class Stack:
         ]
         return np.array(sorted(set.intersection(*found)), np.int64)
 
+    def arrays_with(self, period: Period, years: Array) -> list[xr.DataArray]:
+        """Those that have any month of the target in these years."""
+        years, offsets = np.intersect1d(years, self.years(period)), self._offsets(period)
+        return [a for a in self.arrays if any(np.isin(self._slots(a, period, n)[0], years).any() for n in offsets)]
+
+    def holding(self, array: xr.DataArray | None = None) -> str:
+        """What it covers, or one of its arrays does, for a message about what it lacks."""
+        months = months_of(self.stamps if array is None else array[array.dims[0]].values)
+        dates = f"{month_text(months[0])} to {month_text(months[-1])}"
+        each = {None: "one value a year", 0: "daily values", 1: "monthly values"}.get(
+            self.span, f"{self.span}-month values"
+        )
+        calendar = sorted({int(month) % 12 for month in months})
+        named = "every month" if len(calendar) == 12 else ", ".join(ABBREVIATIONS[month] for month in calendar)
+        if self.is_forecast:
+            leads = self.leads if array is None else array["lead"].values.tolist()
+            return f"{each} at leads {', '.join(map(str, leads))} from starts in {named}, {dates}"
+        return f"{each} {'beginning in' if (self.span or 0) > 1 else 'dated'} {named}, {dates}"
+
     def explain(self, period: Period, notices: Notices) -> None:
         """Say what is assumed in making this period's values."""
         season = period.season
         if self.span == 0:
-            rule = daily.completeness_rule(total=self._is_total, allowed=self._allowed_gaps, parts=self._parts)
-            notices.add("daily_to_monthly", f"{self.name}: {rule}", "info")
-        if self._regular_step:
-            notices.add("span_assumed", f"{self.name}: each value is taken to cover {self.span} months from its date.")
+            notices.add("daily_to_monthly", f"{self.name}: {self._rule.in_words(self._periods.kind)}", "info")
+        if self.span is None and season.span > 1 and self._stamps_are_in(season) and self._says_monthly:
+            notices.add(
+                "season_assumed",
+                f"{self.name} is labelled monthly, but has one value a year, which is taken as that of "
+                f"{season.name}. If "
+                f"each is one month's, pass {self.file.option('span', 1)}, and forecast that month.",
+            )
         if self.span is None and season.crosses_year and self._stamps_are_in(season) and self._is_dated_january:
             notices.add(
                 "season_assumed",
@@ -165,6 +188,10 @@ class Stack:
         return not self._years_only and bool(np.isin(months_of(self.stamps) % 12 + 1, season.months).all())
 
     @property
+    def _says_monthly(self) -> bool:
+        return self.first.attrs["units"] == "mm/month" or "monthly" in str(self.first.attrs["long_name"]).lower()
+
+    @property
     def _is_dated_january(self) -> bool:
         """As a bare year is, once it has been made a date."""
         return bool((months_of(self.stamps) % 12 == 0).all())
@@ -199,24 +226,22 @@ class Stack:
 
     def _from_days(self, period: Period, offset: int, year: int, window: Window, size: int) -> Array:
         month = month_number(year, period.season.first + offset)
-        days = np.full((int(days_in(month)), size), np.nan)
-        for array, _, values in self._read(period, offset, np.array([year]), window):
-            dated, rows = (
-                _days_of_month(array.time.values[months_of(array.time.values) == month]),
-                values.reshape(-1, size),
+        in_month = months_of(self.stamps) == month
+        stamps, values = self.stamps[in_month], np.full((in_month.sum(), size), np.nan)
+        for array, _, read in self._read(period, offset, np.array([year]), window):
+            at, rows = (
+                np.searchsorted(stamps, array.time.values[months_of(array.time.values) == month]),
+                read.reshape(-1, size),
             )
-            if self._parts:
-                source, dated, lengths = daily.spread_over_days(np.full(dated.size, month), dated, self._parts)
-                rows = rows[source] / (lengths[:, None] if self._is_total else 1)
-            days[dated - 1] = np.where(np.isnan(rows), days[dated - 1], rows)
-        counts = np.isfinite(days).sum(0)
-        return daily.from_days(
-            np.nansum(days, 0), counts, days_in(month), total=self._is_total, allowed=self._allowed_gaps
+            values[at] = np.where(np.isnan(rows), values[at], rows)
+        days = Periods(self._periods.kind, self._periods.first[in_month]).days[:, None]
+        return self._rule.months(
+            self._rule.amounts(values, days).sum(0), (np.isfinite(values) * days).sum(0), days_in(month)
         )
 
     @property
-    def _allowed_gaps(self) -> int:
-        return daily.allowed_gaps(self.max_missing_days, rainfall=self.first.attrs["quantity"] == "rainfall")
+    def _rule(self) -> MonthlyRule:
+        return MonthlyRule(self.file, total=self._is_total, rainfall=self.first.attrs["quantity"] == "rainfall")
 
     def _read(
         self, period: Period, offset: int, years: Array, window: Window
@@ -230,19 +255,15 @@ class Stack:
                 yield array, have[wanted], array.variable.isel(key).values
 
 
-def _days_of_month(dates: Array) -> Array:
-    return np.asarray((dates - dates.astype("datetime64[M]")) // np.timedelta64(1, "D") + 1)
-
-
 def _members(array: xr.DataArray) -> Array:
     return array["member"].values if "member" in array.dims else np.array([-1])
 
 
-def stacked(name: str, arrays: list[xr.DataArray], max_missing_days: int | None = None) -> list[Stack]:
+def stacked(name: str, arrays: list[xr.DataArray]) -> list[Stack]:
     """Group a source's files, so that a season may draw its months and members from several."""
     stacks: dict[object, Stack] = {}
     for array in arrays:
         places = tuple(tuple(array[dim].values.tolist()) for dim in ("station", "lat", "lon") if dim in array.dims)
-        key = (array.dims, places, array.attrs["units"], array.attrs.get("span", 1))
-        stacks.setdefault(key, Stack(name, max_missing_days=max_missing_days)).arrays.append(array)
+        key = (array.dims, places, array.attrs["units"], array.attrs.get("span"))
+        stacks.setdefault(key, Stack(name)).arrays.append(array)
     return list(stacks.values())

@@ -1,6 +1,5 @@
 """A run's files, opened and sorted into observations and named models."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,17 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.meaning.accumulation import as_observed
 from tercile_ingest.meaning.dates import first_days, months_of
 from tercile_ingest.meaning.joining import on_common_stations
-from tercile_ingest.meaning.quality import listed
 from tercile_ingest.meaning.reading import read_parts
-from tercile_ingest.seasonal.seasons import Stack, stacked
+from tercile_ingest.meaning.vocabulary import is_observed
+from tercile_ingest.seasonal.seasons import Period, Stack, stacked
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
-from tercile_shared.months import plain
-from tercile_shared.notices import Notices
-
-_OBSERVED = re.compile(r"obs($|[\W_]|erv)")
+from tercile_shared.notices import Notices, listed
 
 
 @dataclass(frozen=True)
@@ -27,10 +25,26 @@ class Source:
 
     name: str
     stacks: list[Stack]
+    given_as: str = ""
+    """The name by which `--read` reaches all of a model's files."""
 
     @property
     def first(self) -> xr.DataArray:
         return self.stacks[0].first
+
+    @property
+    def arrays(self) -> list[xr.DataArray]:
+        """In the order in which later ones win."""
+        return [array for stack in self.stacks for array in stack.arrays]
+
+    def arrays_with(self, period: Period, years: Array) -> list[xr.DataArray]:
+        return [array for stack in self.stacks for array in stack.arrays_with(period, years)]
+
+    def file_names(self) -> str:
+        return listed(list(dict.fromkeys(array.attrs["given"].name for array in self.arrays)), 3)
+
+    def holding(self, array: xr.DataArray) -> str:
+        return next(stack.holding(array) for stack in self.stacks if any(array is own for own in stack.arrays))
 
     @property
     def quantity(self) -> str:
@@ -39,32 +53,34 @@ class Source:
 
 def open_files(files: Sequence[InputFile], notices: Notices, quantity: str | None = None) -> list[xr.DataArray]:
     """Arrays of (start, lead, [member,] place) or (time, [member,] place); place is (lat, lon) or station."""
-    return [tidy(part, file.name) for file in files for part in read_parts(file, notices, quantity=quantity)]
+    return [tidy(as_observed(part)) for part in read_parts(files, notices, quantity=quantity)]
 
 
-def as_source(name: str, arrays: list[xr.DataArray], max_missing_days: int | None = None) -> Source:
+def as_source(name: str, arrays: list[xr.DataArray], given_as: str = "") -> Source:
     if len({bool(array.attrs.get("anomaly")) for array in arrays}) > 1:
         raise InputError(f"{name}: some files hold anomalies and others full values. Give one kind only.")
     if len({array.attrs["quantity"] for array in arrays} - {"other"}) > 1:
         raise InputError(f"{name}: some files hold rainfall and others temperature. Give one variable only.")
-    return Source(name, stacked(name, on_common_stations(arrays), max_missing_days))
+    return Source(name, stacked(name, on_common_stations(arrays)), given_as)
 
 
 def observed_column(array: xr.DataArray, name: str, notices: Notices, *, shared: bool) -> xr.DataArray:
     """Observations, which may be one column of a table that is `shared` with the models."""
     columns = [str(column) for column in array["station"].values] if _is_table(array) else []
-    marked = [column for column in columns if _OBSERVED.match(plain(column))]
+    marked = [column for column in columns if is_observed(column)]
     if len(columns) > 1 and len(marked) == 1:
         array = array.sel(station=marked)
     elif len(columns) > 1 and shared and array.attrs.get("headerless"):
         notices.add(
             "column_assumed",
             f"{name} has no headings: the column after the year is taken as observed, and the rest as models. "
-            "Name them with --columns year,obs,A,B...",
+            f"Name them, as in {array.attrs['given'].option('columns', 'year,obs,A,B')}.",
         )
         array = array.isel(station=[0])
     elif shared and len(columns) > 1:
         raise InputError(f"{name} is given as observations and as a model. Name its observed column with --variable.")
+    if "model" in array.dims:
+        raise InputError(f"{name} holds several models, but is given as observations.")
     if "start" in array.dims and not marked:
         raise InputError(f"{name} holds forecasts, with starts and leads, but is given as observations.")
     array = _by_valid_time(array) if "start" in array.dims else array
@@ -74,17 +90,29 @@ def observed_column(array: xr.DataArray, name: str, notices: Notices, *, shared:
 def as_models(
     arrays: Mapping[str, list[xr.DataArray]], members: Mapping[str, list[str]], observed: Source | None = None
 ) -> list[Source]:
-    """One source for each model, range of members and column of an index table."""
+    """One source for each model, entry of a model axis, column of an index table and range of members."""
     models = [
-        as_source(label, parts)
+        as_source(label, chosen, name)
         for name, files in arrays.items()
-        for column, picked in _columns(name, files, observed).items()
-        for label, parts in _ranges(column, picked, members.get(name, [])).items()
+        for model, parts in _along_model_axis(name, files).items()
+        for column, picked in _columns(model, parts, observed).items()
+        for label, chosen in _ranges(column, picked, members.get(name, [])).items()
     ]
     names = [model.name for model in models]
     if len(set(names)) < len(names):
         raise InputError(f"Two models end up with the same name, among {listed(names)}. Rename one.")
     return models
+
+
+def _along_model_axis(name: str, arrays: list[xr.DataArray]) -> dict[str, list[xr.DataArray]]:
+    with_axis = [array for array in arrays if "model" in array.dims]
+    if with_axis and (lacking := [array.attrs["file"] for array in arrays if "model" not in array.dims]):
+        raise InputError(f"{with_axis[0].attrs['file']} has a model axis, but {lacking[0]} has none. Give it one.")
+    models: dict[str, list[xr.DataArray]] = defaultdict(list)
+    for array in with_axis:
+        for label in array["model"].values.tolist():
+            models[f"{name} {label}"].append(array.sel(model=label, drop=True))
+    return models or {name: arrays}
 
 
 def _columns(name: str, arrays: list[xr.DataArray], observed: Source | None) -> dict[str, list[xr.DataArray]]:
@@ -103,7 +131,7 @@ def _columns(name: str, arrays: list[xr.DataArray], observed: Source | None) -> 
     models = {
         column: each
         for column, each in parts.items()
-        if not (_OBSERVED.match(plain(column)) or any(_repeats(part, observed.first) for part in each))
+        if not (is_observed(column) or any(_repeats(part, observed.first) for part in each))
     }
     if not models:
         raise InputError(f"The table of {name} holds nothing but the observations. Add a column of forecasts.")
@@ -147,7 +175,8 @@ def _is_table(array: xr.DataArray) -> bool:
     return "station" in array.dims and "lat" not in array.coords
 
 
-def tidy(array: xr.DataArray, name: str) -> xr.DataArray:
+def tidy(array: xr.DataArray) -> xr.DataArray:
+    name = array.attrs["file"]
     for dim in {"level", "component", "category"}.intersection(map(str, array.dims)):
         if array.sizes[dim] > 1:
             raise InputError(f"{name} has a {dim} axis, but a seasonal run takes one value for each place and time.")

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from tercile_ingest.formats.detect import TABLES, format_of
 from tercile_ingest.meaning import reading
-from tercile_ingest.meaning.quality import listed
-from tercile_ingest.meaning.tables.forecast_headings import is_observed, series_of
+from tercile_ingest.meaning.tables.forecast_columns import ForecastTable
+from tercile_ingest.meaning.tables.forecast_headings import series_of
 from tercile_ingest.meaning.tables.forecasts import Arrays, arrays_of, find_table
-from tercile_ingest.meaning.tables.table import Columns
+from tercile_ingest.meaning.tables.values import holds_numbers
+from tercile_ingest.meaning.vocabulary import is_observed
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, listed
 from tercile_shared.records import DatasetSummary
 
 _NAMES_SHOWN = 12
@@ -18,7 +20,7 @@ _FOR_THE_RUN = ("lead_assumed",)
 
 
 def is_table(file: InputFile) -> bool:
-    return reading.file_format(file).name in ("workbook", "text table")
+    return format_of(file) in TABLES
 
 
 def describe_table(file: InputFile, notices: Notices) -> DatasetSummary | None:
@@ -71,11 +73,11 @@ def _is_seasonal_table(file: InputFile) -> bool:
         return False
 
 
-def _holds_forecasts(table: Columns) -> bool:
+def _holds_forecasts(table: ForecastTable) -> bool:
     """A plain table of stations has a date and values too, but no start, lead, or observed column beside others."""
     headings = {column: table.headings[column] for column in table.with_role(None)}
-    if table.with_role("lead") or (table.with_role("start") and table.with_role("valid")):
+    if table.with_role("lead") or (table.with_role("start") and table.with_role("date", "day")):
         return bool(headings)
     if not any(map(is_observed, headings.values())):
         return False
-    return any(one.model and table.holds_numbers(one.column) for one in series_of(headings, observations=False))
+    return any(one.model and holds_numbers(table, one.column) for one in series_of(headings, observations=False))

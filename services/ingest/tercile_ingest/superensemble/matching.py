@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tercile_ingest.formats.lazy import Array
-from tercile_ingest.meaning.quality import listed
 from tercile_ingest.meaning.tables.forecasts import ONLY_PLACE
 from tercile_ingest.meaning.units import UNKNOWN
-from tercile_ingest.meaning.variables import usual_name
+from tercile_ingest.meaning.vocabulary import usual_name
 from tercile_ingest.superensemble.sources import Entry, Sites, Source
 from tercile_shared.errors import InputError
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, listed
 from tercile_shared.specs.superensemble import METHODS, SuperensembleSpec
 
 HOUR, DAY = 3600, 86400

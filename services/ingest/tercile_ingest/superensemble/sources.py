@@ -10,12 +10,13 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel, ConfigDict, TypeAdapter
 
-from tercile_ingest.formats.archives import unpacked
 from tercile_ingest.formats.lazy import Array
 from tercile_ingest.geography.regrid import Grid, Weights, to_grid, to_points
 from tercile_ingest.meaning import reading
+from tercile_ingest.meaning.data_files import data_files
 from tercile_ingest.meaning.tables.forecasts import arrays_of, find_table, read_table
-from tercile_ingest.meaning.variables import usual_name, usual_units
+from tercile_ingest.meaning.units import usual_units
+from tercile_ingest.meaning.vocabulary import usual_name
 from tercile_ingest.superensemble.describe import is_table
 from tercile_ingest.superensemble.fields import in_common_form
 from tercile_shared.errors import InputError
@@ -116,7 +117,7 @@ class Source:
 
     @cached_property
     def _members(self) -> list[InputFile]:
-        return reading.data_files(self.file, unpacked(self.file), self._notices)
+        return list(data_files(self.file, self._notices))
 
     @cached_property
     def _readers(self) -> dict[str, tuple[InputFile, str | None, _Reader]]:

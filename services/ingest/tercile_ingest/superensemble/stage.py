@@ -8,9 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.formats.lazy import Array
-from tercile_ingest.meaning.field import check_size
-from tercile_ingest.meaning.quality import condensed
+from tercile_ingest.formats.lazy import Array, check_size
 from tercile_ingest.meaning.tables.forecasts import ONLY_PLACE
 from tercile_ingest.superensemble import matching
 from tercile_ingest.superensemble.matching import DAY, HOUR, Held, Times, Variable
@@ -18,7 +16,7 @@ from tercile_ingest.superensemble.sources import Entry, Sites, Source
 from tercile_shared.errors import InputError
 from tercile_shared.job import Job
 from tercile_shared.kernels import progress_within
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, condensed
 from tercile_shared.slabs import create_slabs, read_slab, write_slab
 from tercile_shared.specs.superensemble import SuperensembleSpec
 from tercile_shared.weather import PREPARED, Prepared

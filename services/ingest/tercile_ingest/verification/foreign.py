@@ -8,10 +8,13 @@ import numpy as np
 import xarray as xr
 
 from tercile_ingest.formats.lazy import Array
+from tercile_ingest.seasonal.alignment import doubt_alignment
+from tercile_ingest.seasonal.belonging import doubt_perfect_fit
 from tercile_ingest.seasonal.gather import Yearly, member_mean
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.plan import holdings
 from tercile_ingest.seasonal.seasons import Period
+from tercile_ingest.seasonal.usage import Usage
 from tercile_ingest.verification.pairs import Pairs, converted, observed_at_places
 from tercile_ingest.verification.systems import System
 from tercile_shared.climate import MIN_YEARS, Climate, climate_of
@@ -46,6 +49,29 @@ class Pairing:
             if each.shape[1] > 1
         }
         return datasets | ({"work/members.nc": xr.Dataset(ensembles)} if ensembles else {})
+
+    def check(self, usage: Usage, *, main: bool) -> None:
+        """Note which files were used, and for the `main` period whether they belong together."""
+        observed = self.inputs.observed
+        usage.add(observed, observed.arrays_with(self.period, np.union1d(self._years, self._base)))
+        for source in (source for name in self._forecasts for source in self.systems[name].sources):
+            usage.add(source, source.arrays_with(self.period, self._years))
+        amounts = [
+            (own, given)
+            for name, (given, _) in self._forecasts.items()
+            if given and (own := self.systems[name].amounts)
+        ]
+        if main and amounts:
+            for source, given in amounts:
+                doubt_perfect_fit(
+                    source,
+                    Yearly(given.years, member_mean(given.values)[:, None], given.units),
+                    self._observed,
+                    self.notices,
+                )
+            doubt_alignment(
+                observed, [source for source, _ in amounts], self.inputs.observed_places, self.period, self.notices
+            )
 
     @cached_property
     def _observed(self) -> Yearly:

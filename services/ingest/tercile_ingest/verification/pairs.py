@@ -13,7 +13,8 @@ from tercile_ingest.seasonal.gather import Yearly, gather, rainfall_factor
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.regional import RegionPlaces
 from tercile_ingest.seasonal.seasons import Period
-from tercile_shared.climate import CATEGORIES, Climate
+from tercile_shared.categories import CATEGORIES
+from tercile_shared.climate import Climate
 from tercile_shared.notices import Notices
 
 _MOST_RATIO = 4.0

@@ -13,6 +13,7 @@ from tercile_ingest.seasonal.plan import plan
 from tercile_ingest.seasonal.regional import RegionPlaces
 from tercile_ingest.seasonal.seasons import Period
 from tercile_ingest.seasonal.sources import Source
+from tercile_ingest.seasonal.usage import Usage
 from tercile_ingest.verification.foreign import Pairing
 from tercile_ingest.verification.issued import pair_issued, read_issued
 from tercile_ingest.verification.systems import as_systems, read_files
@@ -31,10 +32,15 @@ class _Inputs(Inputs):
 
     quantities: set[str] = field(default_factory=set)
     sources: list[Source] = field(default_factory=list)
+    amounts: list[xr.DataArray] = field(default_factory=list)
 
     @cached_property
     def models(self) -> list[Source]:
         return self.sources
+
+    @property
+    def _forecast_arrays(self) -> list[xr.DataArray]:
+        return self.amounts
 
     @cached_property
     def model_quantity(self) -> str | None:
@@ -67,15 +73,19 @@ def _own(issued: list[xr.Dataset], inputs: _Inputs) -> _Parts:
 
 def _foreign(job: Job[VerificationSpec], inputs: _Inputs) -> _Parts:
     files = {name: read_files(job.files(*references), job.notices) for name, references in job.spec.systems.items()}
-    inputs.quantities |= {array.attrs["quantity"] for amounts, *_ in files.values() for array in amounts}
-    systems = as_systems(files, inputs, job.notices)
+    inputs.amounts = [array for amounts, *_ in files.values() for array in amounts]
+    inputs.quantities |= {array.attrs["quantity"] for array in inputs.amounts}
+    systems, usage = as_systems(files, inputs, job.notices), Usage()
     inputs.sources = [source for system in systems.values() for source in system.sources]
     planned = plan(inputs.spec, inputs.observed, inputs.sources, job.notices)
     for number, (period, required) in enumerate(planned):
         job.progress(number / len(planned), f"Pairing {period.season.name}")
+        pairing = Pairing(job.spec, inputs, systems, period, job.notices)
         try:
-            yield period, Pairing(job.spec, inputs, systems, period, job.notices).datasets()
+            yield period, pairing.datasets()
+            pairing.check(usage, main=not number)
         except InputError as error:
             if required:
                 raise
             job.notices.add("period_left_out", f"{period.name.replace('_', ' start, ')} is left out. {error}")
+    usage.tell(job)

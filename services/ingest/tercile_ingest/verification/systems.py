@@ -13,14 +13,12 @@ from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.regional import RegionPlaces
 from tercile_ingest.seasonal.seasons import Period
 from tercile_ingest.seasonal.sources import Source, as_models, tidy
-from tercile_shared.climate import CATEGORIES
+from tercile_shared.categories import CATEGORIES
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
-from tercile_shared.months import plain
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, listed
 
 _SUM_TOLERANCE = 0.03
-_CATEGORY_STARTS = (("b", "l", "dry", "col", "coo"), ("n", "m"), ("a", "u", "h", "w"))
 
 
 @dataclass
@@ -59,13 +57,19 @@ class System:
 def read_files(files: list[InputFile], notices: Notices) -> list[list[xr.DataArray]]:
     """The arrays of amounts, then those of each category."""
     found: list[list[xr.DataArray]] = [[] for _ in range(1 + len(CATEGORIES))]
-    for file in files:
-        for array in read_parts(file, notices):
-            if "category" not in array.dims:
-                found[0].append(tidy(array, file.name))
-                continue
-            for category, position in enumerate(_tercile_order(array, file.name), 1):
-                found[category].append(tidy(array.isel(category=position, drop=True), file.name))
+    for array in read_parts(files, notices):
+        if "category" not in array.dims:
+            found[0].append(tidy(array))
+            continue
+        labels = array["category"].values.tolist()
+        if len(labels) != len(CATEGORIES):
+            raise InputError(f"{array.attrs['file']} has {len(labels)} categories. Tercile probabilities have three.")
+        if labels != list(CATEGORIES):
+            raise InputError(
+                f"{array.attrs['file']}: call its categories below, normal and above, not {', '.join(labels)}."
+            )
+        for position in range(len(CATEGORIES)):
+            found[1 + position].append(tidy(array.isel(category=position, drop=True)))
     return found
 
 
@@ -92,21 +96,10 @@ def _note_overlap(name: str, arrays: list[xr.DataArray], notices: Notices) -> No
     if sum(map(len, each)) > len(set().union(*each)):
         notices.add(
             "files_overlap",
-            f"Several files of {name} cover the same dates, and the later ones are used where they do. To compare "
+            f"Several files of {name} ({listed([array.attrs['file'] for array in arrays], 4)}) cover the "
+            "same dates, and the later ones are used where they do. To compare "
             "systems, give each as --model NAME=FILE.",
         )
-
-
-def _tercile_order(array: xr.DataArray, name: str) -> list[int]:
-    labels = [plain(str(label)) for label in array["category"].to_numpy()]
-    if len(labels) != len(CATEGORIES):
-        raise InputError(f"{name} has {len(labels)} categories. Tercile probabilities have three.")
-    if all(label.replace(".", "", 1).lstrip("-").isdigit() for label in labels):
-        return list(np.argsort([float(label) for label in labels]))
-    order = [[at for at, label in enumerate(labels) if label.startswith(starts)] for starts in _CATEGORY_STARTS]
-    if sorted(order) != [[0], [1], [2]]:
-        raise InputError(f"{name}: call its categories below, normal and above, not {', '.join(labels)}.")
-    return [positions[0] for positions in order]
 
 
 def _as_fractions(shares: Array, name: str) -> Array:

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from tercile_mme.seasonal import classical
-from tercile_shared.climate import CATEGORIES, MIN_YEARS, Folds, climate_of
+from tercile_shared.categories import CATEGORIES
+from tercile_shared.climate import MIN_YEARS, Folds, climate_of
 from tercile_shared.errors import InputError
 from tercile_shared.kernels import Array, in_threads
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from tercile_mme.seasonal.case import Case
 from tercile_mme.seasonal.methods import Piece
-from tercile_shared.climate import CATEGORIES
+from tercile_shared.categories import CATEGORIES
 from tercile_shared.distribution import exceedance
 from tercile_shared.kernels import Array
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from tercile_shared.climate import CATEGORIES
+from tercile_shared.categories import CATEGORIES
 from tercile_shared.kernels import Array
 from tercile_shared.places import Places
 

@@ -1,23 +1,30 @@
-"""Finding the tables in a sheet: their headings, the titles above them, and positions written in either."""
+"""Finding the tables in a sheet: their headings, and what titles, notes and footers say of them."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
+import numpy as np
+
 from tercile_ingest.formats.sheets import Cell, Sheet
-from tercile_ingest.meaning.cells import as_year, is_date, is_number, label, simplified, whole_number
-from tercile_ingest.meaning.tables.layouts import Layout, layout, role_of, words
-from tercile_ingest.meaning.units import units_in
-from tercile_shared.errors import InputError
-from tercile_shared.months import ABBREVIATIONS, named_month
-from tercile_shared.notices import Notices
+from tercile_ingest.meaning import producers
+from tercile_ingest.meaning.cells import is_number, label, simplified
+from tercile_ingest.meaning.positions import hemisphere
+from tercile_ingest.meaning.roles import role_of, words
+from tercile_ingest.meaning.tables.layouts import Layout, layout
+from tercile_ingest.meaning.written_dates import as_year, is_date
 
+SEARCHED_ROWS = 100
 _TIME_KEYS = {"year", "date", "month", "start"}
-_ABOUT_COLUMNS = {"lat", "lon", "name", "id", "other", "units", "area"}
-_SEARCHED_ROWS = 100
+_ABOUT_COLUMNS = {"lat", "lon", "name", "id", "other", "units", "area", "town", "area code"}
+_MOST_NOTES = 40
+_POSITION_WORD = re.compile(
+    r"(?i)\b((?:lat(?:itude?)?|lon(?:g|gitude?)?)\b\.?(?: ?[(\[][^)\]]*[)\]]| [SW]\b(?! ?\d+°))?)"
+)
 
 
-@dataclass
+@dataclass(eq=False)
 class Block:
     sheet: Sheet
     header: list[Cell]
@@ -25,61 +32,98 @@ class Block:
     """The rows under the header, data or not."""
     title_rows: range
     headerless: bool = False
-    layout: Layout = field(init=False)
+    notes: list[list[Cell]] = field(default_factory=list)
+    """What is written beside the table."""
+    gap_codes: tuple[float, ...] = ()
 
-    def __post_init__(self) -> None:
-        self.layout = layout(self.header)
+    @cached_property
+    def layout(self) -> Layout:
+        return layout(self.header)
 
-    @property
+    @cached_property
+    def title_lines(self) -> list[str]:
+        rows = [*map(self.sheet.__getitem__, self.title_rows[-SEARCHED_ROWS:]), *self.notes]
+        between = " " if self.sheet.spaced else " | "
+        return [between.join(label(cell)[:300] for cell in row[:50] if cell != "") for row in rows if any(row)]
+
+    @cached_property
     def title(self) -> str:
-        return " | ".join(
-            label(cell)[:300] for row in self.title_rows for cell in self.sheet.rows[row][:50] if cell != ""
+        return " | ".join(self.title_lines)
+
+    def clues(self, period: str) -> str:
+        """What may show who made the table."""
+        first = next((row for row in self.sheet.rows(self.rows.start, self.rows.start + 3) if row), [])
+        footer = [
+            label(cell) for row in self.sheet.rows(self.rows.stop - 15, self.rows.stop) if len(row) < 4 for cell in row
+        ]
+        header, text = self.header[:70], " ".join([self.title, *footer])
+        return producers.clues(
+            headings=header, first_row=first[:70], text=text, file=self.sheet.file_name, period=period
         )
+
+    def statement(self, role: str) -> tuple[str, str] | None:
+        """What the title gives for a role, as in "Station: Dhaka" or in two cells, and under which word."""
+        pieces = [piece.strip(" #") for piece in re.split(r"[|:=;]|, |\s{2,}", self.title) if piece.strip(" #")]
+        pieces = [part for piece in pieces for part in self._parted(piece)]
+        for before, after in pairwise(pieces):
+            is_position = words(before) == "location" and re.match(r"[-+\d]", after)
+            if role_of(before) == role and not role_of(after) and not is_position:
+                number = re.match(r"[-+]?\d+\.\d+(?= (?![NSEWO]\b)\w)", after) if role in ("lat", "lon") else None
+                return number[0] if number else after, before
+        return None
 
     def stated(self, role: str) -> str | None:
-        """What the title gives for a role, as in "Station: Dhaka" or as two cells side by side."""
-        pieces = [piece.strip(" #") for piece in re.split(r"[|:=;]|, |\s{2,}", self.title) if piece.strip(" #")]
-        pieces = [part for piece in pieces for part in _parted(piece)]
-        return next(
-            (after for before, after in pairwise(pieces) if role_of(before) == role and not role_of(after)), None
-        )
+        return found[0] if (found := self.statement(role)) else None
 
+    def _parted(self, piece: str) -> list[str]:
+        """A piece such as "Dhaka Lat" or "Lat 23.8" is split at the word for a position."""
+        first, _, rest = piece.partition(" ")
+        if role_of(piece) and hemisphere(piece):
+            return [piece]
+        if self.sheet.spaced and role_of(first) in ("name", "id") and rest and not role_of(piece):
+            return [first, *self._parted(rest)]
+        return [part.strip() for part in _POSITION_WORD.split(piece) if part.strip()]
+
+    @cached_property
     def about_columns(self) -> dict[str, int]:
         """The rows near the header that describe each column, such as its latitude, by role."""
         near = [*self.title_rows[-6:], *self.rows[:6]]
         first = min((column.position for column in self.layout.columns), default=1)
-        labelled = {row: _row_role(self.sheet.rows[row][: max(first, 1)]) for row in near}
-        return {role: row for row, role in labelled.items() if role and len(self.sheet.rows[row]) > first}
+        labelled = {row: row_role(self.sheet[row][: max(first, 1)]) for row in near}
+        return {role: row for row, role in labelled.items() if role and self.sheet.lengths[row] > first}
 
 
-def _parted(piece: str) -> list[str]:
-    """A piece such as "Dhaka Lat" or "Lat 23.8" is split at the word for a position."""
-    return [part.strip() for part in re.split(r"(?i)\b(lat(?:itude)?|lon(?:g|gitude)?)\b\.?", piece) if part.strip()]
-
-
-def _row_role(cells: list[Cell]) -> str | None:
-    first = next((cell for cell in cells if cell != ""), "")
-    role = role_of(re.sub(r"^(daily|pentad|dekadal|monthly) ", "", words(first))) or (
-        "other" if re.search(r"\b(elev|daily|monthly)", words(first)) else None
+def row_role(cells: list[Cell]) -> str | None:
+    first = words(next((cell for cell in cells if cell != ""), ""))
+    periods = "daily|pentad|dekadal|monthly|seasonal|annual"
+    role = role_of(re.sub(f"^({periods}) ", "", first)) or (
+        "other"
+        if re.search(rf"\b(elev|elv|{periods}\b)", first) and not re.match("annual( total| mean)?$", first)
+        else None
     )
     return role if role in _ABOUT_COLUMNS else None
 
 
-def find_blocks(sheet: Sheet, columns: str | None, notices: Notices) -> list[Block]:
-    """The tables in a sheet. A header that comes again starts another, perhaps with its own title."""
-    if columns is not None:
-        return _with_given_header(sheet, [name.strip() for name in columns.split(",")])
-    first = _first_header(sheet.rows)
+def headed_blocks(sheet: Sheet) -> list[Block]:
+    """A header that comes again starts another table, perhaps with its own title."""
+    first = first_header(sheet)
     if first is None:
-        return _by_content(sheet, notices)
-    header = _completed(sheet.rows, first)
-    same = _signature(sheet.rows[first])
-    tops = [row for row in range(first, len(sheet.rows)) if _signature(sheet.rows[row]) == same]
-    starts = [0, *(_title_start(sheet.rows, top) for top in tops[1:]), len(sheet.rows)]
+        return []
+    tops = _repeats(sheet, first)
+    starts = [0, *(_title_start(sheet, top) for top in tops[1:]), len(sheet)]
     return [
-        Block(sheet, header if top == first else _completed(sheet.rows, top), range(top + 1, end), range(start, top))
+        _without_notes(Block(sheet, _completed(sheet, top), range(top + 1, end), range(start, top)))
         for top, start, end in zip(tops, starts, starts[1:], strict=False)
     ]
+
+
+def _repeats(sheet: Sheet, first: int) -> list[int]:
+    """The rows, from this one on, that begin as it does."""
+    signature, rows = _signature(sheet[first]), np.arange(first, len(sheet), dtype=np.int32)
+    rows = rows[np.minimum(sheet.lengths[first:], 4) == len(signature)]
+    for position, text in enumerate(signature):
+        rows = rows[sheet.column(position, rows).map(lambda cell, text=text: simplified(cell) == text)]  # type: ignore[misc]
+    return list(rows.tolist())
 
 
 def _signature(row: list[Cell]) -> list[str]:
@@ -88,147 +132,93 @@ def _signature(row: list[Cell]) -> list[str]:
 
 def _is_header(row: list[Cell]) -> bool:
     filled = [cell for cell in row if cell != ""]
-    if len(filled) < 2 or len(row) > 20_000 or (label(filled[0]).startswith("#") and not any(map(role_of, row))):
+    if len(filled) < 2 or len(row) > 60_000 or (label(filled[0]).startswith("#") and not any(map(role_of, row))):
         return False
-    if row[0] != "" and as_year(row[0]) and is_number(filled[1]) and not as_year(filled[1]):
+    if (
+        row[0] != ""
+        and (as_year(row[0]) or is_date(row[0]))
+        and is_number(filled[1])
+        and not (as_year(filled[1]) or is_date(filled[1]))
+    ):
         return False
     found = layout(row)
     statement = len(filled) == 2 and as_year(filled[1]) is not None
     return found.kind in ("months", "days", "years") or (bool(_TIME_KEYS & set(found.keys)) and not statement)
 
 
-def _first_header(rows: list[list[Cell]]) -> int | None:
-    for row in range(min(len(rows), _SEARCHED_ROWS)):
-        if _is_header(rows[row]):
+def first_header(sheet: Sheet) -> int | None:
+    for row in range(min(len(sheet), SEARCHED_ROWS)):
+        if _is_header(sheet[row]) and not _is_prose(sheet, row):
             # Titles and pivot tables put words like "Month" or "Period" above the real header.
-            for later in range(row + 1, min(row + 12, len(rows))):
-                if _is_header(rows[later]) and (
-                    not any(map(is_number, rows[later])) or layout(rows[later]).kind != "named"
-                ):
-                    row = later if len(rows[later]) >= len(rows[row]) else row
-                elif sum(map(is_number, rows[later])) > 1:
+            for later in range(row + 1, min(row + 12, len(sheet))):
+                cells = sheet[later]
+                if _is_header(cells) and (not any(map(is_number, cells)) or layout(cells).kind != "named"):
+                    row = later if len(cells) >= sheet.lengths[row] and not _is_prose(sheet, later) else row
+                elif sum(map(is_number, cells)) > 1:
                     break
             return row
-        if sum(map(is_number, rows[row])) > 1 and _is_dated(rows[row]):
+        if sum(map(is_number, sheet[row])) > 1 and is_dated(sheet[row]):
             return None
     return None
 
 
-def _completed(rows: list[list[Cell]], top: int) -> list[Cell]:
+def _is_prose(sheet: Sheet, row: int) -> bool:
+    """Between spaces, a sentence about months looks like headings, but is wider than the rows of numbers."""
+    if not sheet.spaced or layout(sheet[row]).kind != "named":
+        return False
+    below = sheet.rows(row + 1, row + SEARCHED_ROWS)
+    widths = [len(cells) for cells in below if 2 * sum(map(is_number, cells)) > len(cells) > 1]
+    ends_sentence = label(sheet[row][-1]).endswith((".", ":")) and len(sheet[row]) not in widths
+    return bool(widths) and (len(sheet[row]) > max(widths) + 2 or ends_sentence)
+
+
+def _completed(sheet: Sheet, top: int) -> list[Cell]:
     """A header whose blanks are filled from the row above or below, as merged cells leave them."""
-    header = list(rows[top])
-    for other in (rows[row] for row in (top - 1, top + 1) if 0 <= row < len(rows)):
+    header = sheet[top]
+    for other in (*sheet.rows(top - 1, top), *sheet.rows(top + 1, top + 2)):
         if not any(map(is_number, other)):
             for position, cell in enumerate(other[: len(header)]):
                 if header[position] == "" and role_of(cell) not in (None, "month", "other", "units"):
                     header[position] = cell
     if not layout(header).columns:
-        names = next((row for row in rows[max(0, top - 6) : top] if _row_role(row) in ("name", "id")), [])
+        names = next((row for row in sheet.rows(top - 6, top) if row_role(row) in ("name", "id")), [])
         header += names[len(header) :]
     return header
 
 
-def _title_start(rows: list[list[Cell]], top: int) -> int:
+def _without_notes(block: Block) -> Block:
+    """Notes beside a table fill only its first few rows, after an empty column or under a heading such as Station."""
+    sheet, header, rows = block.sheet, block.header, block.rows
+    lengths = sheet.lengths[rows.start : rows.stop]
+    if sheet.spaced or not (lengths > 0).sum() > 3:
+        return block
+    width = int(np.median(lengths[lengths > 0][-SEARCHED_ROWS * 10 :]))
+    width = next((at for at in range(width, len(header)) if header[at] == "" or role_of(header[at])), len(header))
+    longer = np.flatnonzero(lengths > width)
+    if not longer.size or longer[-1] >= min(_MOST_NOTES, lengths.size - 1):
+        return block
+    notes = [row[width:] for row in (header, *(sheet[rows.start + n] for n in longer.tolist()))]
+    parted = not any(row[0] != "" for row in notes if row)
+    labels = [next(cell for cell in row if cell != "") for row in notes if any(row)]
+    worded = sum(not is_number(cell) for cell in labels) > len(labels) / 2
+    if not worded or not (parted or (width < len(header) and any(map(role_of, labels[1:])))):
+        return block
+    return Block(sheet, header[:width], rows, block.title_rows, notes=notes)
+
+
+def _title_start(sheet: Sheet, top: int) -> int:
     start = top
     while (
         start > top - 10
-        and not _is_dated(rows[start - 1])
-        and sum(map(is_number, rows[start - 1])) < len(rows[top]) / 3
+        and not is_dated(above := sheet[start - 1])
+        and sum(map(is_number, above)) < len(sheet[top]) / 3
     ):
-        if _signature(rows[start - 1]) == _signature(rows[top]):
+        if _signature(above) == _signature(sheet[top]):
             break
         start -= 1
     return start
 
 
-def _is_dated(row: list[Cell]) -> bool:
+def is_dated(row: list[Cell]) -> bool:
     first = next((cell for cell in row if cell != ""), "")
     return sum(cell != "" for cell in row) > 1 and (as_year(first) is not None or is_date(first))
-
-
-def _with_given_header(sheet: Sheet, names: list[str]) -> list[Block]:
-    own = _first_header(sheet.rows)
-    first = own + 1 if own is not None else next((n for n, row in enumerate(sheet.rows) if any(map(is_number, row))), 0)
-    if (width := max(map(len, sheet.rows[first:]), default=0)) > len(names):
-        raise InputError(f"{sheet.place()} has {width} columns, but --columns names {len(names)}.")
-    return [Block(sheet, list(names), range(first, len(sheet.rows)), range(first if own is None else own))]
-
-
-def _by_content(sheet: Sheet, notices: Notices) -> list[Block]:
-    """A table whose first column holds years or dates, under any heading or none."""
-    rows = sheet.rows
-    dated = [n for n, row in enumerate(rows[:_SEARCHED_ROWS]) if _is_dated(row) and not _names_columns(rows, n)]
-    if not dated:
-        return _after_names(sheet, notices)
-    first = dated[0]
-    key = next(position for position, cell in enumerate(rows[first]) if cell != "")
-    width = max(len(rows[row]) for row in dated)
-    role = "year" if all(len(rows[row]) > key and as_year(rows[row][key]) for row in dated) else "date"
-    above = [n for n in range(max(0, first - 8), first) if len(rows[n]) >= width - 1 and len(rows[n]) > 1]
-    tops = [
-        n
-        for n in above
-        if _row_role(rows[n][: key + 1]) in (None, "name", "id") and not label(rows[n][0]).startswith("#")
-    ]
-    if not tops:
-        header = [""] * key + _assumed_header(
-            role, [rows[n][key + 1 :] for n in dated], width - key - 1, sheet, notices
-        )
-        return [Block(sheet, header, range(first, len(rows)), range(first), headerless=True)]
-    top = next((n for n in tops if _row_role(rows[n][: key + 1]) == "name"), None)
-    # The row nearest to the values, unless it repeats one thing, as units do, or holds positions.
-    naming = (n for n in tops[::-1] if _could_be_names(rows[n][key + 1 :]))
-    top = top if top is not None else next((n for n in naming if not units_in(label(rows[n][-1]))), tops[0])
-    names = rows[top][key + 1 :] if len(rows[top]) >= width else rows[top][key:]
-    return [Block(sheet, [*[""] * key, role, *names], range(top + 1, len(rows)), range(top))]
-
-
-def _could_be_names(cells: list[Cell]) -> bool:
-    fractions = sum(is_number(cell) and whole_number(cell) is None for cell in cells)
-    return len(set(cells)) == len(cells) and 2 * fractions <= len(cells)
-
-
-def _after_names(sheet: Sheet, notices: Notices) -> list[Block]:
-    """The same, with a first column of stations."""
-    rows = sheet.rows[:_SEARCHED_ROWS]
-    named = [row for row in rows if len(row) > 2 and row[1] != "" and _is_dated(row[1:]) and not is_number(row[0])]
-    if 2 * len(named) <= len(rows):
-        return []
-    rest = _by_content(replace(sheet, rows=[row[1:] for row in sheet.rows]), notices)
-    return [Block(sheet, ["station", *block.header], block.rows, block.title_rows) for block in rest]
-
-
-def _names_columns(rows: list[list[Cell]], row: int) -> bool:
-    """A row of numeric station ids under an empty corner can look like a date."""
-    return rows[row][0] == "" and row + 1 < len(rows) and rows[row + 1][:1] not in ([], [""])
-
-
-def _is_rain_and_extremes(body: list[list[Cell]]) -> bool:
-    """RClimDex's columns: rain, then the day's highest and lowest temperature."""
-    days = [[float(cell) for cell in row] for row in body if len(row) == 3 and all(map(_is_measured, row))]
-    return len(days) > 20 and sum(high > low for _, high, low in days) > 0.95 * len(days)
-
-
-def _is_measured(cell: Cell) -> bool:
-    return bool(re.fullmatch(r"(?!-99)-?[0-9]+(\.[0-9]*)?", str(cell)))
-
-
-def _assumed_header(role: str, body: list[list[Cell]], width: int, sheet: Sheet, notices: Notices) -> list[Cell]:
-    def counts(position: int, most: int) -> bool:
-        numbers = [whole_number(row[position]) if len(row) > position else None for row in body]
-        return width > position + 1 and len(body) > 2 and all(n and n <= most for n in numbers)
-
-    keys: list[Cell] = [role]
-    if role == "year" and width in (12, 13):
-        keys += [*ABBREVIATIONS, "total"][:width]
-    elif role == "year" and (counts(0, 12) or all(row and named_month(label(row[0])) for row in body)) and width > 1:
-        keys += ["month", *map(str, range(1, 32))] if width == 32 else ["month", "day"][: 1 + counts(1, 31)]
-    if keys == ["year", "month", "day"] and width == 5 and _is_rain_and_extremes([row[2:] for row in body]):
-        keys += ["rainfall", "tmax", "tmin"]
-    header = keys + [f"column {number}" for number in range(len(keys) + 1, width + 2)]
-    notices.add(
-        "no_header",
-        f"{sheet.place()} has no headings, so its columns are taken as {', '.join(map(str, header[:14]))}"
-        f"{'...' if len(header) > 14 else ''}. If they are not, name them with --columns.",
-    )
-    return header

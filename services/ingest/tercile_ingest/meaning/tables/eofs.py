@@ -4,8 +4,10 @@ import re
 
 import numpy as np
 
-from tercile_ingest.intraseasonal.bsiso import LATITUDES, LONGITUDES, Array
-from tercile_ingest.intraseasonal.rows import Table, is_number, split_rows
+from tercile_ingest.formats.lazy import Array
+from tercile_ingest.meaning.cells import is_number
+from tercile_ingest.meaning.oscillations import LATITUDES, LONGITUDES
+from tercile_ingest.meaning.tables.numeric import NumericTable
 from tercile_shared.errors import InputError
 
 _COLUMNS = ("YY", "XX", *(f"{field}{number}" for number in range(1, 5) for field in ("OLR", "U850")))
@@ -17,13 +19,12 @@ def is_eof_text(text: str) -> bool:
 
 def read_eof_text(text: str, name: str) -> Array:
     """The patterns as (pattern, field, cell), cells running west to east and then south to north."""
-    rows = list(split_rows(text))
-    first = next((index for index, row in enumerate(rows) if is_number(row.cells[0])), len(rows))
-    table = Table(name, rows[first:])
+    table = NumericTable.of(text, name)
+    table = table.only(np.cumsum(table.cells(0).map(is_number)) > 0)
     cells = LATITUDES.size * LONGITUDES.size
-    if len(table.rows) != cells:
+    if len(table) != cells:
         raise InputError(
-            f"{name} has {len(table.rows)} rows of numbers, but the BSISO patterns have {cells}, each with "
+            f"{name} has {len(table)} rows of numbers, but the BSISO patterns have {cells}, each with "
             f"{' '.join(_COLUMNS)}. Give the published table, BSISO.EOFstruc.data."
         )
     table.require(_COLUMNS)

@@ -4,23 +4,8 @@ import re
 from dataclasses import dataclass
 
 from tercile_ingest.meaning.units import units_in
-from tercile_ingest.meaning.variables import KNOWN, words_of
+from tercile_ingest.meaning.vocabulary import KNOWN, is_observed, without_observed, words_of
 
-_ROLES = {
-    "valid_utc": r"(valid )?(date|time) utc",
-    "start": r"(start|init|initial|initiali[sz]ation|issued?|run|cycle|base|fetched|reference|forecast reference)"
-    r"( (date|time|datetime|at|day))?( utc)?|(init|start|issue|run|base|ref)(date|time)",
-    "valid": r"((valid|target|verification|verifying|forecast|effective|local) ?)?(dates?|time|datetime|day)( local)?"
-    r"|valid|timestamp|fecha|datum",
-    "lead": r"(lead|lead ?time|step|horizon|forecast (hour|period|step|lead)|fhr|fhour)( (h|hr|hrs|hours?|d|days?))?",
-    "station": r"(station|stn|site|city|location|place|wmo|icao)s?( ?(id|name|code|no|number))?|id|name",
-    "lat": r"lat(itude)?( deg(rees)?)?( n)?",
-    "lon": r"(lon|long|lng|longitude)( deg(rees)?)?( e)?",
-    "stacked": r"model|variable|parameter|member|level|hour",
-    "ignored": r"|(elev(ation)?|alt(itude)?|station height)( m)?|type|source|network|country|region|province|notes?"
-    r"|comments?|remarks?|flag|qc|index|row|no|unnamed \d+|year|month|units?",
-}
-_OBSERVED = {"obs", "observed", "observation", "observations", "actual", "actuals", "truth", "analysis", "measured"}
 _UNIT_WORDS = {"c": "degC", "degc": "degC", "f": "degF", "degf": "degF", "k": "K", "mm": "mm"}
 _MEMBER = re.compile(r"(.*?)[\W_]*\d+")
 _FEWEST_MEMBERS = 10
@@ -36,21 +21,11 @@ class Series:
     units: str
 
 
-def role_of(heading: str) -> str | None:
-    """None for a column of values."""
-    text = " ".join(words_of(heading))
-    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, text)), None)
-
-
-def is_observed(heading: str) -> bool:
-    return bool(_OBSERVED & set(words_of(heading)))
-
-
 def series_of(headings: dict[int, str], *, observations: bool) -> list[Series]:
     """Split headings such as `tmax_gfs`, `ECMWF rain (mm)` and `wind_obs` into variable, model and units."""
     bare = {column: _without_units(heading) for column, heading in headings.items()}
     observed = {column for column in bare if observations or is_observed(bare[column][0])}
-    named = {column: " ".join(w for w in words_of(bare[column][0]) if w not in _OBSERVED) for column in observed}
+    named = {column: without_observed(bare[column][0]) for column in observed}
     variables = sorted({*(alias for alias in KNOWN if len(alias) > 1), *filter(None, named.values())}, key=len)[::-1]
     found = []
     for column, (text, units) in bare.items():

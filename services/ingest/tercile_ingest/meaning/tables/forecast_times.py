@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tercile_ingest.formats.lazy import Array
-from tercile_ingest.meaning.tables.table import Columns, Moments
+from tercile_ingest.meaning.leads import unit_in
+from tercile_ingest.meaning.tables.forecast_columns import ForecastTable, Moments
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
 
@@ -24,12 +25,12 @@ class Timing:
     """The exact moments, where `starts` are only their days."""
 
 
-def valid_times(table: Columns, notices: Notices) -> Moments | None:
-    column = next(iter(table.with_role("valid") + table.with_role("valid_utc")), None)
+def valid_times(table: ForecastTable, notices: Notices) -> Moments | None:
+    column = next(iter(table.with_role("date", "day") + table.with_role("date in utc")), None)
     if column is None:
         return None
-    if len(table.with_role("valid")) > 1:
-        names = " and ".join(table.headings[n] for n in table.with_role("valid")[:2])
+    if len(table.with_role("date", "day")) > 1:
+        names = " and ".join(table.headings[n] for n in table.with_role("date", "day")[:2])
         raise InputError(f"{table.sheet.place()} has both {names}. Head one column valid and any other one start.")
     moments = table.moments(column)
     if moments.are_day_numbers:
@@ -38,7 +39,9 @@ def valid_times(table: Columns, notices: Notices) -> Moments | None:
     return moments
 
 
-def timing(table: Columns, given_lead: str | None, stations: Array, observed: Array | None, notices: Notices) -> Timing:
+def timing(
+    table: ForecastTable, given_lead: str | None, stations: Array, observed: Array | None, notices: Notices
+) -> Timing:
     """Any two of start, lead and valid time settle the third."""
     valid = valid_times(table, notices)
     start = table.moments(table.with_role("start")[0]) if table.with_role("start") else None
@@ -59,13 +62,13 @@ def timing(table: Columns, given_lead: str | None, stations: Array, observed: Ar
     return Timing(valid.values - leads, valid.values, valid.are_instants)
 
 
-def _between(table: Columns, start: Moments, valid: Moments) -> Timing:
+def _between(table: ForecastTable, start: Moments, valid: Moments) -> Timing:
     if valid.have_clock and not ((valid.values - start.values) % HOUR).any():
         found = Timing(start.values, valid.values, valid.are_instants)
     else:
         local = start.values
-        if table.with_role("valid") and table.with_role("valid_utc"):
-            local = local + (valid.values - table.moments(table.with_role("valid_utc")[0]).values)
+        if table.with_role("date", "day") and table.with_role("date in utc"):
+            local = local + (valid.values - table.moments(table.with_role("date in utc")[0]).values)
         found = Timing(
             local.astype("M8[D]").astype("M8[s]"), valid.values.astype("M8[D]").astype("M8[s]"), False, local
         )
@@ -74,12 +77,12 @@ def _between(table: Columns, start: Moments, valid: Moments) -> Timing:
     return found
 
 
-def _leads(table: Columns, given: str | None, notices: Notices) -> Array:
+def _leads(table: ForecastTable, given: str | None, notices: Notices) -> Array:
     if table.with_role("lead"):
         numbers, unit = table.leads(table.with_role("lead")[0])
         remedy = "Head the column lead_hours or lead_days to settle it."
     elif given and (match := re.fullmatch(r"(\d+) ?([hd]?).*", given)):
-        numbers, unit, remedy = np.array([int(match[1])]), match[2], "Write 48h or 2d to settle it."
+        numbers, unit, remedy = np.array([int(match[1])]), unit_in(match[2]), "Write 48h or 2d to settle it."
     else:
         notices.add(
             "lead_assumed",
@@ -88,10 +91,11 @@ def _leads(table: Columns, given: str | None, notices: Notices) -> Array:
         )
         return np.array([DAY])
     if not unit:
-        unit = "h" if numbers.max() > _LONGEST_DAYS and not (numbers % 3).any() else "d"
-        counted = "hours" if unit == "h" else "days"
-        notices.add("lead_units_assumed", f"{table.sheet.place()}: the lead is read as {counted}. {remedy}", "info")
-    return np.asarray(numbers * (HOUR if unit == "h" else DAY))
+        unit = "hours" if numbers.max() > _LONGEST_DAYS and not (numbers % 3).any() else "days"
+        notices.add("lead_units_assumed", f"{table.sheet.place()}: the lead is read as {unit}. {remedy}", "info")
+    if unit not in ("hours", "days"):
+        raise InputError(f"{table.sheet.place()} has leads in {unit}, but a daily run needs hours or days.")
+    return np.asarray(numbers * (HOUR if unit == "hours" else DAY))
 
 
 def _clashes(stations: Array, moments: Array, observed: Array) -> int:

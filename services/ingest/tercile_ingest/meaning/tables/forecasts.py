@@ -7,21 +7,24 @@ from pathlib import PurePosixPath
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.formats.lazy import Array
-from tercile_ingest.formats.sheets import read_sheets
-from tercile_ingest.meaning.field import Field, check_size, finish, in_memory
-from tercile_ingest.meaning.quality import listed
+from tercile_ingest.formats.lazy import Array, check_size, in_memory
+from tercile_ingest.formats.tables import read_sheets
+from tercile_ingest.meaning.field import Field, finish
+from tercile_ingest.meaning.tables.forecast_columns import ForecastTable
 from tercile_ingest.meaning.tables.forecast_headings import Series, ensembles, series_of
 from tercile_ingest.meaning.tables.forecast_times import HOUR, Timing, timing, valid_times
-from tercile_ingest.meaning.tables.table import Columns
-from tercile_ingest.meaning.units import Quantity, conversion, quantity_named
+from tercile_ingest.meaning.tables.table import spelling
+from tercile_ingest.meaning.tables.values import Values, holds_numbers, with_signs
+from tercile_ingest.meaning.units import conversion
+from tercile_ingest.meaning.vocabulary import Quantity, quantity_named
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, listed
 
 ONLY_PLACE = "station"
 _DRY_SHARE = 0.1
-_LAYOUT = "Head the columns as date, station, observation, then one for each model, or name them with --columns."
+_STATION_ROLES = ("name", "id", "town")
+_STACKED_ROLES = ("model", "element", "member", "level", "hour")
 
 Arrays = dict[tuple[str | None, str], xr.DataArray]
 """By model (None for the observations) and variable."""
@@ -34,26 +37,34 @@ class _Stations:
     positions: tuple[Array, Array] | None
 
 
-def find_table(file: InputFile, notices: Notices) -> Columns | None:
-    tables = list(filter(None, (Columns.find(sheet, file.options) for sheet in read_sheets(file, notices))))
+def _layout(file: InputFile) -> str:
+    option = file.option("columns", "date,station,observation,A,B")
+    return f"Head the columns as date, station, observation, then one for each model, or name them, as in {option}."
+
+
+def find_table(file: InputFile, notices: Notices) -> ForecastTable | None:
+    tables = list(filter(None, (ForecastTable.find(sheet, file) for sheet in read_sheets(file, notices))))
     if len(tables) > 1:
         others = listed([table.sheet.name for table in tables[1:]])
-        notices.add("sheet_skipped", f"{tables[0].sheet.place()} is read, and not {others}. Choose one with --sheet.")
+        notices.add(
+            "sheet_skipped",
+            f"{tables[0].sheet.place()} is read, and not {others}. Choose one with {file.option('sheet', 'NAME')}.",
+        )
     return tables[0] if tables else None
 
 
 def read_table(file: InputFile, notices: Notices, *, lead: str | None = None, observations: bool = False) -> Arrays:
     """Forecasts by (start, lead in hours, station), and observations by (time, station)."""
     if (table := find_table(file, notices)) is None:
-        raise InputError(f"{file.name} has no column of dates with rows under it. {_LAYOUT}")
+        raise InputError(f"{file.name} has no column of dates with rows under it. {_layout(file)}")
     return arrays_of(table, file, notices, lead=lead, observations=observations)
 
 
 def arrays_of(
-    table: Columns, file: InputFile, notices: Notices, *, lead: str | None = None, observations: bool = False
+    table: ForecastTable, file: InputFile, notices: Notices, *, lead: str | None = None, observations: bool = False
 ) -> Arrays:
     series = _series(table, notices, observations)
-    values = dict(zip(series, table.numbers([one.column for one in series]), strict=True))
+    values = _values(table, series, notices)
     stations = _stations(table, notices)
     if observations:
         if (valid := valid_times(table, notices)) is None:
@@ -62,7 +73,7 @@ def arrays_of(
     else:
         observed = next((column for one, column in values.items() if one.model is None), None)
         times = timing(table, lead, stations.index, observed, notices)
-    if not table.with_role("station") and times.issued is None:
+    if not table.with_role(*_STATION_ROLES) and times.issued is None:
         stations = _told_apart(stations, times, table, notices)
     rows, arrays = _chosen_rows(stations, times, table, notices), {}
     for (model, variable), (column, units) in _averaged(values, table, notices).items():
@@ -77,18 +88,18 @@ def arrays_of(
     return arrays
 
 
-def _series(table: Columns, notices: Notices, observations: bool) -> list[Series]:
+def _series(table: ForecastTable, notices: Notices, observations: bool) -> list[Series]:
     place = table.sheet.place()
     table.check_widths()
-    for column in table.with_role("stacked"):
-        if len(set(table.cells(column))) > 1:
+    for column in table.with_role(*_STACKED_ROLES):
+        if len(table.cells(column).distinct) > 1:
             raise InputError(f"{place} has rows for each {table.headings[column]}. Give each a column, as in tmax_gfs.")
-    numeric = {column: table.headings[column] for column in table.with_role(None) if table.holds_numbers(column)}
+    numeric = {column: table.headings[column] for column in table.with_role(None) if holds_numbers(table, column)}
     if skipped := [table.headings[column] for column in table.with_role(None) if column not in numeric]:
         notices.add("column_skipped", f"{place}: these columns hold words, and are left out: {listed(skipped)}.")
     series = series_of(numeric, observations=observations)
     if not series or not (observations or any(one.model for one in series)):
-        raise InputError(f"{place} has no column of {'values' if observations else 'forecasts'}. {_LAYOUT}")
+        raise InputError(f"{place} has no column of {'values' if observations else 'forecasts'}. {_layout(table.file)}")
     if len(named := {one.variable for one in series} - {""}) == 1:
         series = [replace(one, variable=min(named)) for one in series]
     keys = [(one.model, one.variable) for one in series]
@@ -97,8 +108,26 @@ def _series(table: Columns, notices: Notices, observations: bool) -> list[Series
     return series
 
 
+def _values(table: ForecastTable, series: list[Series], notices: Notices) -> dict[Series, Array]:
+    reader = Values(table.sheet, table.file)
+    values = np.concatenate([reader.column(table, one.column) for one in series])
+    rain = all(one.variable == "rainfall" for one in series)
+    values = with_signs(values, [(reader, table, one.column) for one in series], notices, never_negative=rain)
+    return dict(zip(series, np.where(np.abs(values) < 1e15, values, np.nan).reshape(len(series), -1), strict=True))
+
+
+def _names(table: ForecastTable, column: int) -> Array:
+    """Spellings of one name all become the first of them."""
+    names, first = table.names(column), dict[str, str]()
+    if "" in names.distinct:
+        table.unreadable(
+            int(np.argmax(names.of_row == names.distinct.index(""))), column, "names no station. Fill it in"
+        )
+    return np.asarray(np.array([first.setdefault(spelling(name), name) for name in names.distinct])[names.of_row])
+
+
 def _averaged(
-    values: dict[Series, Array], table: Columns, notices: Notices
+    values: dict[Series, Array], table: ForecastTable, notices: Notices
 ) -> dict[tuple[str | None, str], tuple[Array, str]]:
     """Each series with its units, an ensemble's members being averaged into one."""
     members, groups = ensembles(list(values)), defaultdict(list)
@@ -125,13 +154,13 @@ def _quantity(variable: str, related: list[tuple[Series, Array]], file: InputFil
     return "other"
 
 
-def _stations(table: Columns, notices: Notices) -> _Stations:
+def _stations(table: ForecastTable, notices: Notices) -> _Stations:
     lat, lon = (
-        table.degrees(found[0], limit) if (found := table.with_role(role)) else np.full(len(table.lines), np.nan)
+        table.degrees(found[0], limit) if (found := table.with_role(role)) else np.full(len(table), np.nan)
         for role, limit in (("lat", 90), ("lon", 360))
     )
-    if columns := table.with_role("station"):
-        labels = max((table.names(column) for column in columns), key=lambda names: np.unique(names).size)
+    if columns := table.with_role(*_STATION_ROLES):
+        labels = max((_names(table, column) for column in columns), key=lambda names: np.unique(names).size)
     else:
         pairs = zip(lat.tolist(), lon.tolist(), strict=True)
         labels = np.array([", ".join(f"{x:.8g}" for x in pair if np.isfinite(x)) or ONLY_PLACE for pair in pairs])
@@ -158,7 +187,7 @@ def _repeats(stations: _Stations, times: Timing, within: Array) -> Array:
     return repeats
 
 
-def _told_apart(stations: _Stations, times: Timing, table: Columns, notices: Notices) -> _Stations:
+def _told_apart(stations: _Stations, times: Timing, table: ForecastTable, notices: Notices) -> _Stations:
     """With no column of stations, rows that share a date and position can only be different places."""
     repeats = _repeats(stations, times, np.arange(stations.index.size))
     if not repeats.any() or stations.positions:
@@ -170,7 +199,7 @@ def _told_apart(stations: _Stations, times: Timing, table: Columns, notices: Not
     return _Stations(index, names, None)
 
 
-def _chosen_rows(stations: _Stations, times: Timing, table: Columns, notices: Notices) -> Array:
+def _chosen_rows(stations: _Stations, times: Timing, table: ForecastTable, notices: Notices) -> Array:
     """One row for each station, start and lead."""
     last_first, place = -np.arange(stations.index.size), table.sheet.place()
     reissued = times.issued is not None

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from datetime import date, datetime
-from itertools import islice
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
@@ -11,16 +10,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from tercile_ingest.formats.archives import head
-from tercile_ingest.formats.text import preview
-from tercile_ingest.intraseasonal.pieces import FORECAST_DIMS, LONGEST_LEAD, MEAN, OBSERVED_DIMS, without_codes
-from tercile_ingest.intraseasonal.rows import Row, Table, is_number, is_whole, split_rows
+from tercile_ingest.formats.lazy import in_memory
+from tercile_ingest.formats.sheets import Cell
+from tercile_ingest.formats.text import read_text, start_of_text
+from tercile_ingest.meaning.cells import as_number, is_number, label
+from tercile_ingest.meaning.field import Field, Variables
+from tercile_ingest.meaning.oscillations import FORECAST_DIMS, LONGEST_LEAD, MEAN, OBSERVED_DIMS, without_codes
+from tercile_ingest.meaning.tables.numeric import NumericTable, is_whole
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
 
 _Days = NDArray[np.datetime64]
-_Reader = Callable[[Table, list[Row], Notices], xr.DataArray]
+_Reader = Callable[[NumericTable, NumericTable, Notices], xr.DataArray]
 
 _YEARS = (1800, 2200)
 _PCS = ("pc1", "pc2", "pc3", "pc4")
@@ -42,51 +44,68 @@ class _Ensemble(NamedTuple):
     """By (member, lead, component)."""
 
 
-def start_of_text(file: InputFile) -> str | None:
-    """Whole lines from the top of a file, or None if it is not text."""
-    start = head(file, _HEAD_BYTES)
-    text = preview(start)
-    return text.rpartition("\n")[0] if text and len(start) == _HEAD_BYTES else text
+def read(file: InputFile, notices: Notices) -> Variables | None:
+    """None for any other table. A forecast gives its members, without its own mean, lest that be taken for one."""
+    if not is_index_text(start_of_text(file) or ""):
+        return None
+    index = read_index_text(read_text(file, notices), file.name, notices)
+    index = index.drop_sel(member=MEAN) if index.sizes.get("member", 0) > 1 else index
+    name = "rmm" if "rmm1" in index["component"].values else "bsiso"
+    axes = {str(dim): index[dim].values for dim in index.dims}
+    raw = Field(
+        name,
+        axes,
+        in_memory(index.values),
+        "1",
+        f"{name.upper()} index",
+        lead_units="days",
+        quantity="other",
+        period="days",
+    )
+    return {name: lambda: raw}
 
 
 def is_index_text(text: str) -> bool:
-    return _layout(list(islice(split_rows(text[:_HEAD_BYTES]), _HEADER_ROWS))) is not None
+    try:
+        return _layout(NumericTable.of(text[:_HEAD_BYTES], "").lines(_HEADER_ROWS)) is not None
+    except InputError:
+        return False
 
 
 def read_index_text(text: str, name: str, notices: Notices) -> xr.DataArray:
-    """An observed or a forecast piece, with the attribute `format` and, where the file says, `centre`."""
-    rows = list(split_rows(text))
-    layout = _layout(rows[:_HEADER_ROWS])
-    if not rows or text.lstrip().startswith("<"):
-        raise InputError(f"{name} is {'a web page, not data' if rows else 'empty'}. Download it again.")
-    if layout is None:
+    """An observed or a forecast index, with the attribute `format` and, where the file says, `centre`."""
+    if not text.strip() or text.lstrip().startswith("<"):
+        raise InputError(f"{name} is {'a web page, not data' if text.strip() else 'empty'}. Download it again.")
+    table = NumericTable.of(text, name)
+    if (layout := _layout(table.lines(_HEADER_ROWS))) is None:
         raise InputError(
             f"{name} is not an index file that Tercile knows: APCC's observed or forecast BSISO, the Bureau of "
             "Meteorology's RMM, or the S2S project's RMM. Give one of those, or netCDF."
         )
     first, reader = layout
-    if damaged := next((row for row in rows[:first] if sum(map(is_number, row.cells)) >= 5), None):
-        Table(name, [damaged]).fail(0, "this looks like data, but its first values cannot be read")
-    # Files joined end to end repeat their header.
-    headers = [row.cells for row in rows[:first]]
-    return reader(Table(name, [row for row in rows[first:] if row.cells not in headers]), rows[:first], notices)
+    header = table.only(slice(first))
+    header.refuse(header.count_numbers() >= 5, "this looks like data, but its first values cannot be read")
+    return reader(table.only(slice(first, None)).without(header.lines(first)), header, notices)
 
 
-def _layout(rows: list[Row]) -> tuple[int, _Reader] | None:
+def _layout(rows: list[list[Cell]]) -> tuple[int, _Reader] | None:
     """Where the data begin and what reads them, from the first data row's shape and the header's words."""
-    for first, (_, cells) in enumerate(rows):
-        if len(cells) >= 5 and is_number(cells[0]) and cells[1].lower() in _S2S_KINDS:
+    for first, cells in enumerate(rows):
+        if len(cells) >= 5 and is_number(cells[0]) and label(cells[1]).lower() in _S2S_KINDS:
             return first, _s2s
         if len(cells) >= 5 and is_whole(cells[0], *_YEARS) and any(map(is_number, cells[1:3])):
-            header = " ".join(cell for row in rows[:first] for cell in row.cells).lower()
-            reader = _dated_layout([row.cells for row in rows[first:]], header)
+            reader = _dated_layout(rows[first:], " ".join(label(cell) for row in rows[:first] for cell in row).lower())
             return (first, reader) if reader else None
     return None
 
 
-def _dated_layout(rows: list[list[str]], header: str) -> _Reader | None:
+def _words(line: list[Cell]) -> list[str]:
+    return re.split(r"[\s,;]+", " ".join(map(label, line)))
+
+
+def _dated_layout(rows: list[list[Cell]], header: str) -> _Reader | None:
     cells = rows[0]
-    width = len([cell for cell in cells if cell])
+    width = len([cell for cell in cells if cell != ""])
     day_of_month = is_whole(cells[1], 1, 12) and is_whole(cells[2], 1, 31)
     if day_of_month and ("rmm1" in header.replace(" ", "") or (_amplitude_fits(rows, 3, 6, phase=5) and not header)):
         return _bom
@@ -99,17 +118,17 @@ def _dated_layout(rows: list[list[str]], header: str) -> _Reader | None:
     return None
 
 
-def _amplitude_fits(rows: list[list[str]], first: int, amplitude: int, phase: int | None = None) -> bool:
+def _amplitude_fits(rows: list[list[Cell]], first: int, amplitude: int, phase: int | None = None) -> bool:
     triples = [[row[first], row[first + 1], row[amplitude]] for row in rows if len(row) > amplitude]
-    values = without_codes(np.array([t for t in triples if all(map(is_number, t))], dtype=float).reshape(-1, 3))
+    values = without_codes(np.array([list(map(as_number, t)) for t in triples], dtype=float).reshape(-1, 3))
     values = values[values[:, 2] > 0]
     if not values.size or (phase is not None and not is_whole(rows[0][min(phase, len(rows[0]) - 1)], 1, 999)):
         return False
     return bool(np.mean(abs(np.hypot(values[:, 0], values[:, 1]) - values[:, 2]) < 0.011) > 0.8)
 
 
-def _bom(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
-    _check_order(table.name, header, "year", "month", "day", "rmm1", "rmm2", "phase", "amplitude")
+def _bom(table: NumericTable, header: NumericTable, notices: Notices) -> xr.DataArray:
+    _check_order(header, "year", "month", "day", "rmm1", "rmm2", "phase", "amplitude")
     table.require(("year", "month", "day", "RMM1", "RMM2"), ("phase", "amplitude"))
     years = table.whole(0, "the year", *_YEARS)
     months = ((years - 1970) * 12 + table.whole(1, "the month", 1, 12) - 1).astype("datetime64[M]")
@@ -120,8 +139,8 @@ def _bom(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
     return _observed(table, days, values, _RMMS).assign_attrs(format="BoM RMM text")
 
 
-def _apcc_observed(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
-    _check_apcc_order(table.name, header)
+def _apcc_observed(table: NumericTable, header: NumericTable, notices: Notices) -> xr.DataArray:
+    _check_apcc_order(header)
     table.require(("YEAR", "DAY", "PC1", "PC2", "PC3", "PC4"), _AMPLITUDES)
     years = table.whole(0, "the year", *_YEARS)
     days = _day_of_year(years, table.whole(1, "the day of the year", 1, 366))
@@ -130,28 +149,29 @@ def _apcc_observed(table: Table, header: list[Row], notices: Notices) -> xr.Data
     # Some writers pad every year to 366 days with missing values.
     padding = days >= _day_of_year(years + 1, 1)
     table.refuse(padding & ~np.isnan(values).all(axis=1), "day 366 is given for a year of 365 days")
-    table = Table(table.name, [row for row, skip in zip(table.rows, padding, strict=True) if not skip])
-    return _observed(table, days[~padding], values[~padding], _PCS).assign_attrs(format="APCC observed BSISO text")
+    return _observed(table.only(~padding), days[~padding], values[~padding], _PCS).assign_attrs(
+        format="APCC observed BSISO text"
+    )
 
 
-def _apcc_forecast(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
-    _check_apcc_order(table.name, header)
+def _apcc_forecast(table: NumericTable, header: NumericTable, notices: Notices) -> xr.DataArray:
+    _check_apcc_order(header)
     table.require(("YEAR", "MEMBER", "DAY", "PC1", "PC2", "PC3", "PC4"), _AMPLITUDES)
     years, day_numbers = table.whole(0, "the year", *_YEARS), table.whole(2, "the day", 1, 366 + LONGEST_LEAD)
     days = _day_of_year(years, day_numbers)
-    labels = np.array([row.cells[1] for row in table.rows])
+    labels = table.cells(1).index
     # The year column may stay at the start's year when the day of the year begins again at 1.
     days = np.where(days < days[0] - 180, _day_of_year(years + 1, day_numbers), days)
     block = np.cumsum(np.r_[True, (labels[1:] != labels[:-1]) | (days[1:] <= days[0])]) - 1
     table.refuse(np.r_[False, (np.diff(block) == 0) & (days[1:] <= days[:-1])], "the member's days are out of order")
-    named = _APCC_NAME.search(PurePosixPath(table.name).name)
-    start = _apcc_start(table.name, days.min(), _date(named[1]) if named else None, notices)
+    named = _APCC_NAME.search(PurePosixPath(table.file.name).name)
+    start = _apcc_start(table.file.name, days.min(), _date(named[1]) if named else None, notices)
     leads = (days - start).astype(np.int64)
     table.refuse(leads > LONGEST_LEAD, f"the day is over {LONGEST_LEAD} days after the start, {start}")
     table.refuse(block >= _MOST_MEMBERS, f"there are over {_MOST_MEMBERS} members")
     blocks = _ensemble(table, block + 1, leads, _values(table, 3, _PCS))
     centre = named[2].upper() if named else ""
-    ensemble = _with_apcc_mean(blocks, table.name, centre, notices)
+    ensemble = _with_apcc_mean(blocks, table.file.name, centre, notices)
     return _forecast(ensemble, start, _PCS, format="APCC forecast BSISO text", centre=centre)
 
 
@@ -182,17 +202,24 @@ def _with_apcc_mean(blocks: _Ensemble, name: str, centre: str, notices: Notices)
     return _Ensemble(np.r_[MEAN, blocks.members[:-1]], blocks.leads, np.roll(blocks.values, 1, axis=0))
 
 
-def _s2s(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
+def _s2s(table: NumericTable, header: NumericTable, notices: Notices) -> xr.DataArray:
     table.require(("hours", "type", "member", "RMM1", "RMM2"), ("amplitude", "phase"))
-    words = next((row.cells for row in header if any(re.fullmatch(r"\d{10}", cell) for cell in row.cells)), [])
-    stamp = re.search(r"(?<!\d)(\d{8})\d\d(?!\d)", " ".join([*words, PurePosixPath(table.name).name]))
+    words = next(
+        (
+            line
+            for line in map(_words, header.lines(_HEADER_ROWS))
+            if any(re.fullmatch(r"\d{10}", word) for word in line)
+        ),
+        [],
+    )
+    stamp = re.search(r"(?<!\d)(\d{8})\d\d(?!\d)", " ".join([*words, PurePosixPath(table.file.name).name]))
     if (start := _date(stamp[1]) if stamp else None) is None:
         raise InputError(
-            f"{table.name}: the start date is missing. Line 1 should read like 'ecmf prod rt 2021020100 51 046'."
+            f"{table.file.name}: the start date is missing. Line 1 should read like 'ecmf prod rt 2021020100 51 046'."
         )
     hours = table.whole(0, "the lead in hours", 0, 24 * LONGEST_LEAD)
     table.refuse(hours % 24 != 0, "the lead is not a whole number of days")
-    kinds = np.array([row.cells[1].lower() for row in table.rows])
+    kinds = table.cells(1).map(lambda cell: label(cell).lower(), str)
     table.refuse(~np.isin(kinds, _S2S_KINDS), "the type must be em (mean), cf (control) or pf (perturbed)")
     members = np.where(kinds == "em", MEAN, table.whole(2, "the member", 0, _MOST_MEMBERS))
     ensemble = _ensemble(table, members, hours // 24, _values(table, 3, _RMMS))
@@ -200,7 +227,7 @@ def _s2s(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
     if len(promised) == 2 and (found := int((kinds != "em").sum())) < promised[0] * promised[1]:
         notices.add(
             "incomplete_forecast",
-            f"{table.name}: the header promises {promised[0]} members for {promised[1]} days, but there are only "
+            f"{table.file.name}: the header promises {promised[0]} members for {promised[1]} days, but there are only "
             f"{found} of those rows. The file may be cut short.",
         )
     complete = ensemble if (kinds == "em").any() else _with_mean(ensemble)
@@ -208,39 +235,41 @@ def _s2s(table: Table, header: list[Row], notices: Notices) -> xr.DataArray:
     return _forecast(complete, np.datetime64(start), _RMMS, format="S2S RMM text", centre=centre)
 
 
-def _check_order(name: str, header: list[Row], *names: str) -> None:
+def _check_order(header: NumericTable, *names: str) -> None:
     """Columns are read by position, so a header that names them in another order must not pass."""
-    for row in header:
-        cells = [cell.lower().strip(".,") for cell in row.cells]
+    for row in header.rows.tolist():
+        cells = [word.lower().strip(".") for word in _words(header.sheet[row])]
         places = [cells.index(column) for column in names if column in cells]
         if places != sorted(places):
             raise InputError(
-                f"{name}, line {row.line}: the columns must be in the order {', '.join(names)}. Move them."
+                f"{header.sheet.place(row)}: the columns must be in the order {', '.join(names)}. Move them."
             )
 
 
-def _check_apcc_order(name: str, header: list[Row]) -> None:
+def _check_apcc_order(header: NumericTable) -> None:
     for components in (_PCS, ("bsiso1-1", "bsiso1-2", "bsiso2-1", "bsiso2-2")):
-        _check_order(name, header, "year", "member", "day", *components)
+        _check_order(header, "year", "member", "day", *components)
 
 
-def _values(table: Table, first: int, components: tuple[str, ...]) -> NDArray[np.float64]:
+def _values(table: NumericTable, first: int, components: tuple[str, ...]) -> NDArray[np.float64]:
     return without_codes(np.stack([table.numbers(first + i, c.upper()) for i, c in enumerate(components)], axis=1))
 
 
-def _check_amplitudes(table: Table, values: NDArray[np.float64], column: int, notices: Notices) -> None:
-    if any(len(row.cells) <= column for row in table.rows):
+def _check_amplitudes(table: NumericTable, values: NDArray[np.float64], column: int, notices: Notices) -> None:
+    if (table.sheet.lengths[table.rows] <= column).all():
         return
     stated = without_codes(table.numbers(column, "the amplitude"))
     if (wrong := abs(np.hypot(values[:, 0], values[:, 1]) - stated) > _ROUNDING).any():
         notices.add(
             "amplitude_mismatch",
-            f"{table.name}: on {wrong.sum()} lines, first on line {table.rows[wrong.argmax()].line}, the amplitude "
+            f"{table.file.name}: on {wrong.sum()} lines, first on line {table.rows[wrong.argmax()] + 1}, the amplitude "
             "does not match the components. The components are used; check the order of the columns.",
         )
 
 
-def _observed(table: Table, days: _Days, values: NDArray[np.float64], components: tuple[str, ...]) -> xr.DataArray:
+def _observed(
+    table: NumericTable, days: _Days, values: NDArray[np.float64], components: tuple[str, ...]
+) -> xr.DataArray:
     first = _first_of_each(table, days.astype(np.int64), values, "this day")
     return xr.DataArray(
         values[first], {"time": days[first].astype("M8[ns]"), "component": list(components)}, OBSERVED_DIMS
@@ -248,7 +277,7 @@ def _observed(table: Table, days: _Days, values: NDArray[np.float64], components
 
 
 def _ensemble(
-    table: Table, members: NDArray[np.int64], leads: NDArray[np.int64], values: NDArray[np.float64]
+    table: NumericTable, members: NDArray[np.int64], leads: NDArray[np.int64], values: NDArray[np.float64]
 ) -> _Ensemble:
     _first_of_each(table, members * (LONGEST_LEAD + 1) + leads, values, "this member and lead")
     (member_labels, rows), (lead_labels, columns) = (np.unique(x, return_inverse=True) for x in (members, leads))
@@ -267,7 +296,9 @@ def _forecast(ensemble: _Ensemble, start: np.datetime64, components: tuple[str, 
     return xr.DataArray(ensemble.values[None], coords, FORECAST_DIMS, attrs=attrs)
 
 
-def _first_of_each(table: Table, keys: NDArray[np.int64], values: NDArray[np.float64], what: str) -> NDArray[np.intp]:
+def _first_of_each(
+    table: NumericTable, keys: NDArray[np.int64], values: NDArray[np.float64], what: str
+) -> NDArray[np.intp]:
     """The first row of each key, in the keys' order. Repeats must agree."""
     _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
     clash = ~np.isclose(values, values[first[groups]], equal_nan=True).all(axis=1)

@@ -1,4 +1,4 @@
-"""What each column of a table holds, by its heading."""
+"""How a table of stations is laid out, by its headings: which columns label its rows, and which hold values."""
 
 import re
 from collections import Counter
@@ -6,67 +6,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
+from pathlib import Path
 
 from tercile_ingest.formats.sheets import Cell
-from tercile_ingest.meaning.cells import as_dates, as_year, label, roman_number, simplified, whole_number
+from tercile_ingest.meaning.cells import label, roman_number, simplified, whole_number
+from tercile_ingest.meaning.roles import is_summary, role_of, words
+from tercile_ingest.meaning.vocabulary import is_observed
+from tercile_ingest.meaning.written_dates import as_dates, as_year, is_buddhist
+from tercile_shared.job import InputFile
 from tercile_shared.months import Season, named_month, parse_season
 
-_STATION = "stations?|stn|sta|sites?|gauge|estacion|estacao|poste|stasiun|станция|wmo|tram|站名|站点|地点"
-_ROLES = {
-    "year": r"years?|yr|yyyy|yy|annees?|an|anos?|anio|tahun|jahr|год|mwaka|năm|年份?"
-    r"|(target|forecast) year|years? \\ months?",
-    "month": r"months?|mon|mo|mth|mm|mois|mes|bulan|monat|месяц|thang|月份?"
-    r"|month (name|no|num|number)|target month",
-    "day": r"days?|dd|dy|jours?|dias?|hari|tag|день|ngay|日|day of month",
-    "dekad": r"de[ck]ad(e|a|al)?s?|dek|dasarian",
-    "doy": r"doy|day of (the )?year|[jy]day|julian day",
-    "start": r"(start|init|initial)( (month|date|time))?",
-    "date": r"dates?|time|(obs\w*|valid)? ?date ?(time)?|timestamp|fecha|data|datum|tanggal|дата|period"
-    r"|(valid|obs) time|year ?month|month ?year|ano ?mes|annee ?mois|yyyy ?mm( ?dd)?",
-    "lead": r"lead( ?(time|months?))?|lt",
-    "season": r"season|seas|saison|target( season)?",
-    "member": r"(ens(emble)? ?)?(member|mem)|ens|ensemble|realization",
-    "model": r"models?",
-    "name": rf"(({_STATION}) ?)?(names?|nom|nombre|nome|nama)( ?(de |of )?(la )?({_STATION}))?|{_STATION}|location",
-    "id": rf"(({_STATION}) ?)?(id|code|codigo)( ?({_STATION}))?|eg gh id|recordedfrom"
-    rf"|(.* )?({_STATION}) ?(no|nr|number|num|index)",
-    "area": r"province|district|region|division|state|city|town|county|zone|country|subdivision",
-    "lat": r"(station )?lat(s|itudes?|itud)?( (dd|deg|degrees|n))?|lintang|широта|geogr2|y",
-    "lon": r"(station )?lon(s|g|gitudes?|gitud)?( (dd|deg|degrees|e))?|lng|bujur|долгота|geogr1|x",
-    "element": r"variable|element|elemento|parameter|param|var|eg el abbreviation|describedby",
-    "units": r"units?",
-    "other": r"(\w+ )?(elev|elevation)( m)?|alt|altitude?|height|no|nr|s no|sl( no)?|serial|index|row|unnamed \d+"
-    r"|[xy] ?(cor|coord)|easting|northing|(\w+ )?(flag|quality|qc)|source|notes?|remarks?|comments?",
-}
-_SUMMARY = re.compile(
-    r"((grand|sub|annual|monthly|yearly|long term|station) ?)?(totals?|totale?s|sum|soma|suma|jumlah|means?"
-    r"|averages?|avg|moy(enne)?|media|promedio|normals?|median|max(imum)?|min(imum)?|std?( ?dev)?|sd|cv"
-    r"|count|nbj|climatology|ltm|annual|anual|annuel|ann|all|итого)( .*)?|.* (total|mean|average)"
-)
+PLACE_ROLES = ("name", "id", "town", "area", "area code")
+# A river's level and a model's component are values in a table of stations.
+_NOT_KEYS = (None, "level", "component")
 _INITIALS = "jfmamjjasond"
-
-
-@lru_cache(maxsize=4096)
-def words(heading: Cell) -> str:
-    """A heading in plain words, without its units."""
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"[(\[][^)\]]*[)\]]", " ", simplified(heading))))
-
-
-@lru_cache(maxsize=4096)
-def role_of(heading: Cell) -> str | None:
-    # Without its accent, the Vietnamese for year is a weather model's name.
-    text = "năm" if label(heading).casefold() == "năm" else words(heading)
-    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, text)), None)
-
-
-def is_summary(cell: Cell) -> bool:
-    """Whether it labels a row or column of totals or statistics."""
-    return bool(_SUMMARY.fullmatch(words(cell)))
-
-
-def is_total(name: Cell) -> bool:
-    """Stricter than `is_summary`, for where a station's name is expected."""
-    return bool(re.fullmatch(r"(grand |sub)?total|mean|average|annual", words(name)))
 
 
 @dataclass(frozen=True)
@@ -91,13 +44,19 @@ class Layout:
 
 
 def layout(header: Sequence[Cell]) -> Layout:
+    return _layout(tuple(header))
+
+
+@lru_cache(maxsize=8)
+def _layout(header: tuple[Cell, ...]) -> Layout:
     keys: dict[str, int] = {}
-    for position, heading in enumerate(header):
-        if role := role_of(heading):
+    roles = _roles(header)
+    for position, role in enumerate(roles):
+        if role:
             # A column headed X or Y gives way to one headed in full.
             taken = role in keys and words(header[keys[role]]) not in ("x", "y")
             keys[role] = keys[role] if taken else position
-    free = {position: cell for position, cell in enumerate(header) if role_of(cell) is None and cell != ""}
+    free = {position: cell for position, cell in enumerate(header) if roles[position] is None and cell != ""}
     if roman := _roman_months(header):
         keys = {role: at for role, at in keys.items() if at not in {column.position for column in roman}}
     months = roman or _dekads(free) or _months(free, numbered=not {"month", "date", "season"} & set(keys))
@@ -111,9 +70,20 @@ def layout(header: Sequence[Cell]) -> Layout:
         if (m := re.fullmatch(r"(?:m|e|ens|mem|member) ?(\d{1,4})", words(c)))
     ]
     if len(members) > 1 and {"lead", "season"} & set(keys):
-        observed = [Column(p, label(cell)) for p, cell in free.items() if words(cell).startswith("obs")]
+        observed = [Column(p, label(cell)) for p, cell in free.items() if is_observed(label(cell))]
         return Layout("members", members + observed, keys)
     return Layout("named", [Column(position, label(cell)) for position, cell in free.items()], keys)
+
+
+def _roles(header: Sequence[Cell]) -> list[str | None]:
+    roles = [
+        None if (role := role_of(heading)) in _NOT_KEYS else "element" if role == "category" else role
+        for heading in header
+    ]
+    # AN, beside BN and NN, is above normal and not the French for year.
+    if {"bn", "nn", "an"} <= {words(cell) for cell in header[:50]}:
+        return [None if words(cell) == "an" else role for cell, role in zip(header, roles, strict=True)]
+    return roles
 
 
 def _months(free: dict[int, Cell], *, numbered: bool) -> list[Column]:
@@ -199,6 +169,8 @@ def _years(free: dict[int, Cell], keys: dict[str, int]) -> list[Column]:
     if "year" in keys and "month" in keys:
         return []
     years = {position: found[0] for position, cell in free.items() if (found := as_year(cell)) and not found[1]}
+    # Stations are numbered 2501, 2502 too.
+    years = {} if "date" in keys and any(is_buddhist(free[position]) for position in years) else years
     if len(years) > 2 and sum(abs(b - a) == 1 for a, b in pairwise(years.values())) > 0.7 * (len(years) - 1):
         return [Column(position, year=year) for position, year in years.items()]
     written = {
@@ -209,8 +181,12 @@ def _years(free: dict[int, Cell], keys: dict[str, int]) -> list[Column]:
     if len(written) < 3 or not keys:
         return []
     try:
-        dates = dict(zip(written, as_dates(list(written.values())), strict=True))
+        dates = dict(zip(written, as_dates(list(written.values()), InputFile(Path(), "")), strict=True))
     except ValueError:
         return []
-    found_dates = [Column(p, season=Season(d[1], 1), year=d[0], day=d[2] or None) for p, d in dates.items() if d]
+    found_dates = [
+        Column(p, season=Season(d.month, abs(d.span) or 1), year=d.year, day=d.day or None)
+        for p, d in dates.items()
+        if d and (d.span >= 0 or not Season(d.month, -d.span).crosses_year)
+    ]
     return found_dates if len(found_dates) > 2 else []

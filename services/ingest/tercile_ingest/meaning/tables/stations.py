@@ -7,21 +7,26 @@ from functools import partial
 
 import numpy as np
 
-from tercile_ingest.formats.sheets import Sheet, read_sheets
+from tercile_ingest.formats.sheets import Sheet
+from tercile_ingest.formats.tables import read_sheets
 from tercile_ingest.meaning.cells import label, simplified
+from tercile_ingest.meaning.data_files import DataFile
 from tercile_ingest.meaning.field import Variables
 from tercile_ingest.meaning.names import match_names
-from tercile_ingest.meaning.quality import listed
-from tercile_ingest.meaning.tables.blocks import Block, find_blocks
+from tercile_ingest.meaning.roles import is_summary, is_total, words
+from tercile_ingest.meaning.tables.blocks import Block
 from tercile_ingest.meaning.tables.cube import as_field
-from tercile_ingest.meaning.tables.layouts import is_summary, is_total, words
-from tercile_ingest.meaning.tables.positions import positions_in
+from tercile_ingest.meaning.tables.row_dates import YEAR
 from tercile_ingest.meaning.tables.series import UNNAMED, Melted, Positions, Series
-from tercile_ingest.meaning.units import quantity_named, units_in
+from tercile_ingest.meaning.tables.station_lists import positions_in
+from tercile_ingest.meaning.tables.table import Names
+from tercile_ingest.meaning.tables.unheaded import find_blocks
+from tercile_ingest.meaning.units import units_in
+from tercile_ingest.meaning.vocabulary import quantity_named
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.months import named_month
-from tercile_shared.notices import Notices
+from tercile_shared.notices import Notices, listed
 
 _NOT_A_STATION = re.compile(r"(sheet|feuil|feuille|hoja|planilha|folha|tabelle|лист|table|data|donnees|datos) ?\d*")
 _ASIDE = re.compile(r"(summary|notes?|read ?me|info|about|meta ?data|stat(istic)?s|charts?|legend|cover|resume)\b.*")
@@ -30,31 +35,37 @@ _MEASURE = re.compile(
     r"(rain(fall|y)?|precipitation|temp(erature)?|humidity|sunshine|evaporation|wind|days)"
     r"( (days|totals?|hours|speed|in|mm|max|min))*"
 )
-_YEAR = re.compile(r"(?<!\d)(1[789]\d\d|20\d\d)(?!\d)")
 
 
-def read(file: InputFile, notices: Notices) -> Variables:
+def read(file: DataFile, notices: Notices) -> Variables:
     sheets = read_sheets(file, notices)
     tables = _tables(sheets, file, notices)
     if not tables:
         raise InputError(
             f"{file.name} is not a table that Tercile knows: no column of years or dates with values was found. "
-            "Head the columns as Year, Jan ... Dec or Station, Date, Value, or name them with --columns."
+            "Head the columns as Year, Jan ... Dec or Station, Date, Value, or name them, as in "
+            f"{file.option('columns', 'station,date,rain')}."
         )
     by_variable: dict[str, list[Series]] = defaultdict(list)
     positions: Positions = {}
+    spellings: dict[str, str] = {}
     _parted_by_sheet(tables)
     for table in _without_copies(tables, file, notices):
         station, variable = _named_by_sheet(table, file)
         variable = _title_variable(table, tables) or variable
         positions |= {name or station: at for name, at in table.positions.items()}
+        unnamed = Names.all(station, len(table.table))
         for series in table.series:
-            series = _named(series, table.block, station, variable)
-            key = next((key for key in by_variable if words(key) == words(series.variable)), series.variable)
-            by_variable[key].append(series)
+            name = variable if series.variable == UNNAMED and variable else series.variable
+            stations = series.stations or (
+                unnamed if len(series.table) == len(table.table) else Names.all(station, len(series.table))
+            )
+            by_variable[spellings.setdefault(words(name), name)].append(
+                replace(series, variable=name, stations=stations)
+            )
     used = [table.block.sheet for table in tables]
     positions = (
-        _listed_positions([s for s in sheets if not any(s is u for u in used)], by_variable, notices) | positions
+        _listed_positions([s for s in sheets if not any(s is u for u in used)], by_variable, file, notices) | positions
     )
     return _one_column(by_variable, file, notices, positions) or {
         name: partial(as_field, name, series, positions, file, notices) for name, series in by_variable.items()
@@ -68,11 +79,11 @@ def _tables(sheets: list[Sheet], file: InputFile, notices: Notices) -> list[Melt
     ]
     tables, skipped = [], []
     for sheet in sheets:
-        blocks = [] if any(sheet is aside for aside in asides) else find_blocks(sheet, file.options.columns, notices)
+        blocks = [] if any(sheet is aside for aside in asides) else find_blocks(sheet, file, notices)
         blocks = [block for block in blocks if block.layout.columns]
         melted = [Melted(block, file, notices, _title_name(block, blocks)) for block in blocks]
         tables += (found := [table for table in melted if table.series])
-        skipped += [] if found or positions_in(sheet, [], Notices()) else [sheet.name]
+        skipped += [] if found or positions_in(sheet, [], file, Notices()) else [sheet.name]
     if tables and skipped:
         notices.add("sheets_skipped", f"{file.name}: these sheets are not read as station data: {listed(skipped)}.")
     return tables
@@ -80,10 +91,10 @@ def _tables(sheets: list[Sheet], file: InputFile, notices: Notices) -> list[Melt
 
 def _title_name(block: Block, blocks: list[Block]) -> str | None:
     """Where tables are stacked in one sheet, a title with no year in it names each one's station."""
-    titles = [label(row[0]) for row in (block.sheet.rows[number] for number in block.title_rows) if row]
+    titles = [label(row[0]) for row in (block.sheet[number] for number in block.title_rows) if row]
     name = titles[-1] if titles else ""
     stacked = len(blocks) > 1 and all(other.title for other in blocks[:2])
-    return name if stacked and name and not _YEAR.search(name) and not _MEASURE.fullmatch(words(name)) else None
+    return name if stacked and name and not YEAR.search(name) and not _MEASURE.fullmatch(words(name)) else None
 
 
 def _title_variable(table: Melted, tables: list[Melted]) -> str:
@@ -108,14 +119,18 @@ def _without_copies(tables: list[Melted], file: InputFile, notices: Notices) -> 
     if file.options.sheet or (len({kind for kind, _ in forms}) == 1 and not generic):
         return tables
     names = listed(list(dict.fromkeys(table.block.sheet.name for table in tables)), 30)
-    raise InputError(f"{file.name} has several sheets that could be the data: {names}. Choose with --sheet.")
+    raise InputError(
+        f"{file.name} has several sheets that could be the data: {names}. Choose with {file.option('sheet', 'NAME')}."
+    )
 
 
 def _content(table: Melted) -> frozenset[tuple[int, int, str]]:
     return frozenset(
         (month, day, simplified(cell))
         for series in table.series
-        for month, day, cell in zip(series.months.tolist(), series.days.tolist(), series.cells, strict=True)
+        for month, day, cell in zip(
+            series.dates.months.tolist(), series.dates.days.tolist(), series.table.cells(series.position), strict=True
+        )
         if cell != ""
     )
 
@@ -140,10 +155,10 @@ def _named_by_sheet(table: Melted, file: InputFile) -> tuple[str, str]:
 def _is_named_for_dates(table: Melted) -> bool:
     """A sheet named 2001 that holds other years is a station's number."""
     name = table.block.sheet.name
-    named = [int(year) for year in _YEAR.findall(name)]
-    if table.named_by_date:
+    named = [int(year) for year in YEAR.findall(name)]
+    if table.dates.named_by_date:
         return bool(named or named_month(name))
-    years = np.concatenate([series.months for series in table.series]) // 12 + 1970
+    years = np.concatenate([series.dates.months for series in table.series]) // 12 + 1970
     wordless = bool(named) and not re.search(r"[^\W\d]", name)
     return wordless and bool(min(named) - 1 <= years.min() and years.max() <= max(named) + 1)
 
@@ -153,49 +168,39 @@ def _parted_by_sheet(tables: list[Melted]) -> None:
     sheets: dict[tuple[str, str, int], set[str]] = defaultdict(set)
     for table in tables:
         first = table.series[0]
-        names = {name for s in table.series if s.stations is not None for name in s.stations.tolist()}
+        names = {name for s in table.series if s.stations is not None for name in s.stations.distinct}
         name = table.block.sheet.name
-        if len(names) == 1 and quantity_named(name) == "other" and not _NOT_A_STATION.fullmatch(words(name)):
-            for month in set(first.months.tolist()):
+        if name and len(names) == 1 and quantity_named(name) == "other" and not _NOT_A_STATION.fullmatch(words(name)):
+            for month in np.unique(first.dates.months).tolist():
                 sheets[next(iter(names)), first.variable, month].add(name)
     shared = {name for group in sheets.values() if len(group) > 1 for name in group}
     for table in tables:
-        if table.block.sheet.name in shared and not {"name", "id"} & set(table.rows.keys):
+        if table.block.sheet.name in shared and not {"name", "id"} & set(table.rows.named_by):
             table.series = [replace(series, stations=None) for series in table.series]
             table.positions = dict(zip([""], table.positions.values(), strict=False))
 
 
-def _named(series: Series, block: Block, station: str, variable: str) -> Series:
-    """Fill in what the columns leave open from the sheet's name, the title and the file's name."""
-    if series.variable == UNNAMED and variable:
-        series = replace(series, variable=variable)
-    stations = np.full(len(series.rows), station, object) if series.stations is None else series.stations
-    context = (block.title, block.sheet.name, " ".join(map(str, block.header[:20])))
-    units = series.units or next(filter(None, map(units_in, context[:2])), "")
-    return replace(series, stations=stations, units=units, context=(*context, block.sheet.file_name))
-
-
-def _listed_positions(sheets: list[Sheet], by_variable: dict[str, list[Series]], notices: Notices) -> Positions:
+def _listed_positions(
+    sheets: list[Sheet], by_variable: dict[str, list[Series]], file: InputFile, notices: Notices
+) -> Positions:
     """From a sheet of the workbook that lists the stations."""
     every = (series.stations for group in by_variable.values() for series in group if series.stations is not None)
-    names = list({name for stations in every for name in set(stations.tolist())}) if sheets else []
-    for listed_names, lat, lon in filter(None, (positions_in(sheet, names, notices) for sheet in sheets)):
+    names = list({name for stations in every for name in stations.distinct}) if sheets else []
+    for listed_names, lat, lon in filter(None, (positions_in(sheet, names, file, notices) for sheet in sheets)):
         found = match_names(names, listed_names)
         return {name: (lat[at], lon[at]) for name, at in zip(names, found, strict=True) if at >= 0}
     return {}
 
 
 def _one_column(
-    by_variable: dict[str, list[Series]], file: InputFile, notices: Notices, positions: Positions
+    by_variable: dict[str, list[Series]], file: DataFile, notices: Notices, positions: Positions
 ) -> Variables | None:
     """Where columns are stations or indices, --variable may name one of them."""
     wanted = file.options.variable
     if wanted is None or len(by_variable) > 1:
         return None
     name, every = next(iter(by_variable.items()))
-    chosen = [
-        s for s in every if s.stations is not None and set(map(words, set(s.stations.tolist()))) == {words(wanted)}
-    ]
+    chosen = [s for s in every if s.stations is not None and set(map(words, s.stations.distinct)) == {words(wanted)}]
     if chosen and len(chosen) < len(every):
         return {wanted: partial(as_field, name, chosen, positions, file, notices)}
     # A table that does not name its variable may be told it.

@@ -1,0 +1,3 @@
+"""The tercile categories, in the order of every `category` axis."""
+
+CATEGORIES = ["below", "normal", "above"]
