@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-NAMES = ("methods", "scores", "regridding", "national", "serving", "scaling", "superensemble", "perturbation")
+NAMES = ("tables", "methods", "scores", "regridding", "national", "serving", "scaling", "superensemble", "perturbation")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"There is no benchmark {unknown.pop()}. There are: {', '.join(NAMES)}.")

@@ -6,17 +6,14 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-import numpy as np
-import pandas as pd
-
-from tercile_ingest.formats.lazy import Array
+from tercile_ingest.formats.long_text import parted
 from tercile_ingest.formats.sheets import Sheet, SheetBuilder
 from tercile_shared.errors import InputError
 
 _MOST_LINES_IN_CELL = 4
 _LONG_RUN = 100_000
 # Fortran leaves no space before a negative number that fills its column.
-_RUN_TOGETHER = re.compile(r"(?<=\d)-(?=\d*\.\d)")
+_RUN_TOGETHER = re.compile(r"-(?<=\d-)(?=\d*\.\d)")
 _WORD = re.compile(r'"[^"]*"|\S+')
 
 # A cell may hold a district's whole outline, as in Earth Engine's exports.
@@ -32,9 +29,9 @@ def text_sheet(blocks: Iterable[str], file_name: str, name: str = "") -> Sheet:
     separator = declared[1] if declared else _separator(first)
     builder = SheetBuilder(file_name)
     for block in chain([first], blocks):
-        block = block.removesuffix("\n") if separator else _spaced_out(block.removesuffix("\n"))
-        if len(block) > _LONG_RUN and (cells := _regular_rows(block, separator)) is not None:
-            builder.add(cells.ravel(), np.full(len(cells), cells.shape[1], np.int32))
+        block = block.removesuffix("\n") if separator else _RUN_TOGETHER.sub(" -", block.removesuffix("\n"))
+        if len(block) > _LONG_RUN and (cells := parted(block, separator)):
+            builder.add_parted(cells)
         else:
             builder.add_rows(_any_rows(block, separator, builder))
     return builder.sheet(name, spaced=separator is None and not name)
@@ -44,7 +41,7 @@ def _outside_quotes(blocks: Iterator[str]) -> Iterator[str]:
     """The same text, parted only where no quoted cell runs on into the next line."""
     held = next(blocks, "")
     for block in blocks:
-        lines = block.split("\n", _MOST_LINES_IN_CELL) if held.count('"') % 2 else []
+        lines = block.split("\n", _MOST_LINES_IN_CELL) if '"' in held and held.count('"') % 2 else []
         closing = next((n for n, line in enumerate(lines[:-1], 1) if line.count('"') % 2), 0)
         yield held + "".join(f"{line}\n" for line in lines[:closing])
         held = "\n".join(lines[closing:]) if closing else block
@@ -68,10 +65,6 @@ def _separator(text: str) -> str | None:
     return None
 
 
-def _spaced_out(block: str) -> str:
-    return _RUN_TOGETHER.sub(" -", block) if re.search(r"-\d*\.", block) else block
-
-
 def _any_rows(block: str, separator: str | None, builder: SheetBuilder) -> list[list[str]]:
     if separator is None:
         return [[word.strip('"') for word in _WORD.findall(line)] for line in block.split("\n")]
@@ -88,26 +81,3 @@ def _any_rows(block: str, separator: str | None, builder: SheetBuilder) -> list[
         where = f"{builder.file_name}, line {builder.height + len(rows) + 1}"
         raise InputError(f"{where}: this is not a readable table ({error}). Correct that line.") from error
     return rows
-
-
-def _regular_rows(block: str, separator: str | None) -> Array | None:
-    """What `_any_rows` gives, several times faster, where each line is one row and none is wider than the first."""
-    lines, first = block.count("\n") + 1, block.partition("\n")[0]
-    width = first.count(separator) + 1 if separator else len(first.split())
-    if width * lines > 2 * len(block) or not (separator or (block.isascii() and '"' not in block)):
-        return None
-    try:
-        frame = pd.read_csv(
-            io.BytesIO(block.encode()),
-            sep=separator or r"\s+",
-            engine="c",
-            header=None,
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=separator != " ",
-            low_memory=False,
-        )
-    except ValueError:
-        return None
-    return frame.to_numpy() if len(frame) == lines else None

@@ -1,6 +1,5 @@
 """A table's cells. Each distinct cell is kept and interpreted once, so millions of rows cost little."""
 
-import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import pandas as pd
 from numpy.typing import DTypeLike
 
 from tercile_ingest.formats.lazy import Array
+from tercile_ingest.formats.long_text import Parted, unquoted
 from tercile_shared.errors import InputError
 from tercile_shared.limits import Limits
 
@@ -20,8 +20,7 @@ Cell: TypeAlias = str | float
 """Trimmed text, "" if empty, or a number that can be nothing else. A workbook's dates are ISO text."""
 
 _SPACE = " \t\n\xa0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
-# No grouping of thousands and no missing code is written with so many decimals.
-_LONG_DECIMAL = re.compile(r"-?[0-9]+[.,][0-9]{2,}(?:[1-9][0-9]|0[1-9])")
+_FEWEST_DECIMALS, _LONGEST_NUMBER = 4, 32
 _SMALL_TABLE = 1_000_000
 _CODE_BYTES = 4
 
@@ -105,8 +104,8 @@ class Cells:
 
     @cached_property
     def _factors(self) -> tuple[list[Cell], Array]:
-        index, codes = pd.factorize(self.codes, size_hint=min(len(self), 1024))
-        return self.sheet.decoded(codes), index.astype(np.min_scalar_type(codes.size))
+        index, codes = in_order_of_appearance(self.codes)
+        return self.sheet.decoded(codes), index
 
 
 class SheetBuilder:
@@ -115,18 +114,29 @@ class SheetBuilder:
     def __init__(self, file_name: str) -> None:
         self.file_name, self.height = file_name, 0
         self._known: dict[Cell, int] = {"": 0}
+        self._met: dict[bytes, int] = {}
         self._decimals: list[Array] = [np.empty(0)]
         self._runs: list[tuple[int, Array, Array]] = []
 
     def add_rows(self, rows: Sequence[Sequence[object]]) -> None:
-        cells = np.fromiter(chain.from_iterable(rows), object)
-        self.add(cells, np.fromiter(map(len, rows), np.int32))
+        index, distinct = pd.factorize(np.fromiter(chain.from_iterable(rows), object), use_na_sentinel=False)
+        texts = np.array(
+            [cell.encode(errors="replace")[:40] if isinstance(cell, str) else b"" for cell in distinct], "S"
+        )
+        self._add(
+            Parted(index, texts, np.fromiter(map(len, rows), np.int32)),
+            lambda chosen: [self._code(cell) for cell in distinct[chosen]],
+        )
 
-    def add(self, cells: Array, widths: Array) -> None:
-        """`cells` holds one row after another, and `widths` says how many each has."""
-        index, distinct = pd.factorize(cells, use_na_sentinel=False)
-        self._runs.append((self.height, self._codes(distinct)[index], widths))
-        self.height += widths.size
+    def add_parted(self, cells: Parted) -> None:
+        def codes(chosen: Array) -> list[int]:
+            met = self._met
+            return [
+                met.get(raw) or met.setdefault(raw, self._code(unquoted(raw)))
+                for raw in cells.distinct[chosen].tolist()
+            ]
+
+        self._add(cells, codes)
 
     def sheet(self, name: str = "", *, spaced: bool = False, header: Sequence[str] = ()) -> Sheet:
         width = max((int(widths.max(initial=0)) for _, _, widths in self._runs), default=0)
@@ -138,26 +148,32 @@ class SheetBuilder:
         codes, lengths = np.zeros((width, self.height), np.int32), np.zeros(self.height, np.int32)
         while self._runs:
             first, run, widths = self._runs.pop()
-            filled = np.flatnonzero(run)
-            rows = np.repeat(np.arange(widths.size), widths)[filled]
-            columns = filled - (np.cumsum(widths) - widths)[rows]
-            codes[columns, first + rows] = run[filled]
-            np.maximum.at(lengths, first + rows, (columns + 1).astype(np.int32))
+            rows = slice(first, first + widths.size)
+            held = np.arange(widths.max(initial=0)) < widths[:, None]
+            if held.all():
+                codes[: held.shape[1], rows] = run.reshape(held.shape).T
+            else:
+                codes[: held.shape[1], rows].T[held] = run
+            lengths[rows] = _filled_lengths(codes[: held.shape[1], rows])
         cells, decimals = list(self._known), np.concatenate(self._decimals)
         return Sheet(name, self.file_name, cells, decimals, codes, lengths, spaced, header)
 
-    def _codes(self, distinct: Array) -> Array:
-        codes = np.empty(distinct.size, np.int32)
-        is_long = np.array([cell.__class__ is str and _LONG_DECIMAL.fullmatch(cell) for cell in distinct], bool)
-        if is_long.any():
-            texts = distinct[is_long]
-            codes[is_long] = ~(sum(map(len, self._decimals)) + np.arange(texts.size))
-            self._decimals.append(np.array([float(text.replace(",", ".")) for text in texts]))
+    def _code(self, cell: Any) -> int:
+        return self._known.setdefault(trimmed(cell) if isinstance(cell, str) else float(cell), len(self._known))
+
+    def _add(self, cells: Parted, codes_of: Callable[[Array], list[int]]) -> None:
+        """`codes_of` codes those of the distinct cells that are not long decimals."""
+        codes = np.empty(cells.distinct.size, np.int32)
+        if (is_long := _are_long_decimals(cells.distinct)).any():
+            texts = cells.distinct[is_long]
             # One stays among the cells, where it shows the table's decimal mark.
-            self._known.setdefault(texts[0], len(self._known))
-        known = self._known
-        codes[~is_long] = [known.setdefault(_cell(cell), len(known)) for cell in distinct[~is_long]]
-        return codes
+            self._code(texts[0].decode())
+            texts.view(np.uint8)[texts.view(np.uint8) == ord(",")] = ord(".")
+            codes[is_long] = ~(sum(map(len, self._decimals)) + np.arange(texts.size))
+            self._decimals.append(texts.astype(float))
+        codes[~is_long] = codes_of(~is_long)
+        self._runs.append((self.height, codes[cells.index], cells.widths))
+        self.height += cells.widths.size
 
 
 def sheet_of(rows: Iterable[Sequence[object]], file_name: str, name: str = "", *, header: Sequence[str] = ()) -> Sheet:
@@ -171,5 +187,41 @@ def trimmed(text: str) -> str:
     return unicodedata.normalize("NFC", text).strip(_SPACE)
 
 
-def _cell(cell: Any) -> Cell:
-    return trimmed(cell) if isinstance(cell, str) else float(cell)
+def _are_long_decimals(texts: Array) -> Array:
+    """Such as -12.3456. No grouping of thousands has so many digits, and no missing code has them before its 00."""
+    lengths, found = np.strings.str_len(texts), np.zeros(texts.size, bool)
+    chosen = np.flatnonzero((lengths > _FEWEST_DECIMALS + 1) & (lengths <= _LONGEST_NUMBER))
+    letters, lengths = (
+        texts[chosen].view(np.uint8).reshape(chosen.size, texts.itemsize)[:, :_LONGEST_NUMBER],
+        lengths[chosen],
+    )
+    is_mark, signed = (letters == ord(".")) | (letters == ord(",")), letters[:, 0] == ord("-")
+    mark, digits = is_mark.argmax(axis=1), (letters - np.uint8(ord("0")) < 10).sum(axis=1, dtype=np.uint8)
+    plain = (digits + signed + 1 == lengths) & (mark > signed) & (lengths - mark > _FEWEST_DECIMALS)
+    found[chosen] = plain & ~np.strings.endswith(texts[chosen], b"00")
+    return found
+
+
+def _filled_lengths(codes: Array) -> Array:
+    """Each row's cells up to the last that is not empty, from codes by (column, row)."""
+    lengths, open_rows = np.zeros(codes.shape[1], np.int32), np.arange(codes.shape[1])
+    for column in range(len(codes))[::-1]:
+        filled = codes[column, open_rows] != 0
+        lengths[open_rows[filled]] = column + 1
+        if not (open_rows := open_rows[~filled]).size:
+            break
+    return lengths
+
+
+def in_order_of_appearance(numbers: Array) -> tuple[Array, Array]:
+    """Each number's position among the distinct ones, and those. Long runs of one number are looked up once."""
+    changes = (
+        np.flatnonzero(numbers[1:] != numbers[:-1]) + 1 if (numbers[1:1000] == numbers[:-1][:999]).sum() > 800 else None
+    )
+    if changes is None:
+        index, distinct = pd.factorize(numbers, size_hint=min(numbers.size, 1024))
+        return index.astype(np.min_scalar_type(distinct.size)), distinct
+    index, distinct = pd.factorize(numbers[np.r_[0, changes]], size_hint=1024)
+    return np.repeat(
+        index.astype(np.min_scalar_type(distinct.size)), np.diff(np.r_[0, changes, numbers.size])
+    ), distinct

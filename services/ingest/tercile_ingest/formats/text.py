@@ -63,7 +63,7 @@ def text_blocks(file: InputFile, notices: Notices) -> Iterator[str]:
         pieces = iter(lambda: raw.read(_BLOCK) + raw.readline(), b"")
         encoding, errors = _encoding(head(file), pieces, file, notices)
     try:
-        with file.path.open(encoding=encoding, errors=errors, newline="") as stream:
+        with file.path.open(encoding=encoding, errors=errors, newline="\n") as stream:
             length = _FIRST_BLOCK
             while block := stream.read(length):
                 block, length = block + stream.readline(), _BLOCK

@@ -25,7 +25,7 @@ class MonthlyRule:
 
     def amounts(self, values: Array, days: Array) -> Array:
         """What each value adds to its month's sum, given the days that it covers."""
-        return np.nan_to_num(values if self.total or (days == 1).all() else values * days)
+        return np.where(np.isnan(values), 0, values if self.total or (days == 1).all() else values * days)
 
     def months(self, sums: Array, covered: Array, days: Array) -> Array:
         """From the sum of the `amounts`, and how many of the month's `days` they cover. A total is scaled up."""

@@ -22,6 +22,7 @@ _POSITIVE_CODES = (
 DAILY_RAIN_CODES = tuple(code for code in _POSITIVE_CODES if code >= 888)
 # A sum of three months has no power at one cycle in three months, and nearly all of it at one in two.
 _NOTCH, _NOTCH_WIDTH, _PASSED = 1 / 3, 0.028, 0.42
+_SAMPLED = 100_000
 _FEWEST_MONTHS, _MOST_SERIES = 36, 200
 
 
@@ -83,13 +84,15 @@ def positive_codes(values: Array, quantity: str, *, daily: bool) -> tuple[tuple[
     present = [code for code in _POSITIVE_CODES if is_code(large, (code,)).any()]
     if not present:
         return (), ()
-    others = values[np.isfinite(values) & ~is_code(values, tuple(present))]
-    large, top = large[~is_code(large, tuple(present))], np.abs(others).max(initial=0)
+    coded, large = large[is_code(large, tuple(present))], large[~is_code(large, tuple(present))]
+    others = values.ravel()[:: 1 + values.size // _SAMPLED]
+    others = others[np.isfinite(others) & ~is_code(others, tuple(present))]
+    top = max(np.abs(others).max(initial=0), large.max(initial=0))
     sure, doubted = [], []
     for code in present if others.size else ():
-        count, near = int(is_code(values, (code,)).sum()), int((np.abs(large - code) < 0.05 * code).sum())
+        count, near = int(is_code(coded, (code,)).sum()), int((np.abs(large - code) < 0.05 * code).sum())
         apart, rain = code > 1.5 * top, quantity == "rainfall"
-        too_common = count > max(2, near) and (np.unique(others[:100_000]).size > 20 or apart)
+        too_common = count > max(2, near) and (np.unique(others).size > 20 or apart)
         too_exact = code == 99.99 and np.allclose(others, others.round(1), rtol=0, atol=1e-4)
         if (code >= 888 and (apart or (rain and daily))) or (rain and (too_exact or (too_common and code % 1))):
             sure.append(code)

@@ -21,10 +21,10 @@ from tercile_shared.notices import Notices
 _SIDE, _MOST_MONTHS = 8, 7
 _SHIFTS = {-12: "a year earlier", -1: "a month earlier", 1: "a month later", 12: "a year later"}
 # The gain in correlation that counts as far better, and in standard errors, since each run tries some dozens of shifts.
-_LEAST_GAIN, _LEAST_ERRORS = 0.2, 3.3
+_LEAST_GAIN, _LEAST_ERRORS = 0.2, 3.7
 # By the months compared, the share of the annual cycle's misfit that a shift may leave.
-_MOST_MISFIT_LEFT = {3: 0.1, 4: 0.2, 5: 0.35, 6: 0.4, 7: 0.45}
-_LEAST_MISFIT = 0.2
+_MOST_MISFIT_LEFT = {3: 0.15, 4: 0.25, 5: 0.45, 6: 0.55, 7: 0.55}
+_LEAST_MISFIT = 0.15
 
 
 class _Record(NamedTuple):

@@ -20,10 +20,10 @@ from tercile_shared.notices import Notices, listed
 
 # Median correlations that no seasonal forecast reaches: any at all, and one with neither starts nor members.
 _SAME_DATA, _LIKE_AN_ANALYSIS = 0.995, {"rainfall": 0.8, "temperature": 0.95, "other": 0.95}
-_FEWEST_PLACES = 9
+_FEWEST_PLACES, _MOST_PLACES = 9, 5000
 _MOST_DEVIATIONS = 8.0
-# How much further from its climate than the furthest hindcast a forecast's pattern may lie.
-_MOST_UNLIKE = 2.0
+# As a multiple of what is unexplained in the usual hindcast. Real forecasts reach 1.9, and other models' begin at 2.2.
+_MOST_UNLIKE, _ROUNDING = 2.1, 0.05
 _SHORTER = 2 / 3
 
 
@@ -103,7 +103,7 @@ def doubt_forecast(model: Ensemble, others: list[Ensemble], period: Period, year
     if hindcasts and now:
         names = {other.source.given_as for other in others} - {source.given_as}
         reason = reason or _other_label(now[-1], hindcasts[-1], source.given_as, names)
-        reason = reason or _other_grid(now[-1], hindcasts[-1]) or _other_climate(model, others, year)
+        reason = reason or _other_grid(now[-1], hindcasts[-1]) or _other_climate(model, year)
     if reason:
         files = " and ".join(dict.fromkeys(array.attrs["file"] for array in (*now[-1:], *hindcasts[-1:])))
         notices.add(
@@ -146,38 +146,38 @@ def _other_grid(now: xr.DataArray, past: xr.DataArray) -> str:
     return ""
 
 
-def _other_climate(model: Ensemble, others: list[Ensemble], year: int) -> str:
-    """Each model has its own pattern of biases, which is larger than the change from one year to another."""
+def _other_climate(model: Ensemble, year: int) -> str:
+    """A model's years are mixtures of one another's patterns. Another model's biases are no such mixture."""
     own = model.field or model.mean
     values, is_past = _patterns(own, model.source.quantity), own.years != year
-    past, count = values[is_past], int(is_past.sum())
-    varied = np.isfinite(values).all(axis=0) & (past.std(axis=0) > 0)
-    if is_past.all() or varied.sum() < _FEWEST_PLACES:
+    if is_past.all() or values.shape[1] < _FEWEST_PLACES or not (spread := values[is_past].std(axis=0)).any():
         return ""
-    # With one scale for all places, the deserts' tiny deviations count for little.
-    distances = np.abs(values - past.mean(axis=0))[:, varied].mean(axis=1)
-    usual, distance = distances[is_past] * count / (count - 1), distances[~is_past][0]
-    for other in others if distance > usual.max() else ():
-        theirs = other.field or other.mean
-        if other is not model and theirs.values.shape[2] == own.values.shape[2]:
-            climate = _patterns(theirs, other.source.quantity)[theirs.years != year].mean(axis=0)
-            gaps = np.abs(values[~is_past][0] - climate)[varied & np.isfinite(climate)]
-            if gaps.size >= varied.sum() / 2 and gaps.mean() < 0.75 * distance:
-                return f"has the climate of {other.name}, and not that of its own hindcasts"
+    # The deserts' tiny deviations must not count as much as the rest.
+    values = values / np.maximum(spread, np.median(spread[spread > 0]) / 2)
+    past = values[is_past]
+    usual = np.array([_unexplained(one, np.delete(past, n, axis=0)) for n, one in enumerate(past)])
     # A smaller ensemble's mean is noisier.
-    fewer = np.sqrt(max(1, np.median(model.counts[model.years != year]) / max(model.counts[model.years == year][0], 1)))
-    return "has a pattern unlike that of any of its hindcasts" * bool(
-        distance > _MOST_UNLIKE * fewer * np.median(usual) and distance > 1.25 * usual.max()
-    )
+    fewer = np.median(model.counts[model.years != year]) / model.counts[model.years == year][0]
+    most = max(_MOST_UNLIKE * np.median(usual), 1.3 * usual.max()) * np.sqrt(max(fewer, 1))
+    return "has a pattern unlike that of any of its hindcasts" * bool(_unexplained(values[~is_past][0], past) > most)
+
+
+def _unexplained(pattern: Array, others: Array) -> float:
+    """What is left of a pattern after the others' mean and, given places enough, their best mixture."""
+    anomaly, basis = pattern - others.mean(axis=0), others - others.mean(axis=0)
+    if pattern.size > 4 * len(others):
+        anomaly = anomaly - np.linalg.lstsq(basis @ basis.T, basis @ anomaly, rcond=1e-9)[0] @ basis
+    return max(float(np.abs(anomaly).mean()), _ROUNDING)
 
 
 def _patterns(yearly: Yearly, quantity: str) -> Array:
     """By (year, place), free of the units and of a warming that is the same everywhere."""
-    values = yearly.values[:, 0]
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        level = np.nanmean(values, axis=1, keepdims=True)
-        scaled = quantity == "rainfall" and not (values < 0).any()
-        return np.asarray(values / level if scaled else values - level)
+    values = yearly.values[:, 0][:, np.isfinite(yearly.values[:, 0]).all(axis=0)]
+    values = values[:, :: 1 + values.shape[1] // _MOST_PLACES]
+    if quantity != "rainfall" or (values < 0).any():
+        return np.asarray(values - values.sum(axis=1, keepdims=True) / max(values.shape[1], 1))
+    roots = np.sqrt(values)
+    return np.asarray(roots / np.maximum(roots.sum(axis=1, keepdims=True), 1e-30))
 
 
 def doubt_observed_season(

@@ -11,14 +11,16 @@ from tercile_ingest.meaning.periods import Periods
 from tercile_ingest.meaning.quality import Screen, most_rainfall
 from tercile_ingest.meaning.tables import days
 from tercile_ingest.meaning.tables.measure import Step, measured
-from tercile_ingest.meaning.tables.records import Records, gathered, groups, without_duplicates
+from tercile_ingest.meaning.tables.records import Records, gathered, without_duplicates
 from tercile_ingest.meaning.tables.series import UNNAMED, Positions, Series
-from tercile_ingest.meaning.tables.table import grouped, spelling
+from tercile_ingest.meaning.tables.table import count_groups, grouped, spelling
 from tercile_ingest.meaning.tables.values import with_signs
 from tercile_ingest.meaning.units import Conversion, conversion
 from tercile_ingest.meaning.vocabulary import Quantity
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
+
+_TELLING_ROWS = 1_000_000
 
 
 def as_field(name: str, series: list[Series], positions: Positions, file: DataFile, notices: Notices) -> Field:
@@ -36,8 +38,8 @@ def as_field(name: str, series: list[Series], positions: Positions, file: DataFi
     records["value"] = with_signs(records["value"], found.columns, notices, never_negative=amounts)
     if (
         quantity == "rainfall"
-        and not (records["value"] == 0).any()
         and any("-" in v.numbers.marks["missing"] for v, *_ in found.columns)
+        and not (records["value"] == 0).any()
     ):
         message = f"it has dashes but no zeros. If - means no rain, pass {file.option('zero', '-')}."
         notices.add("missing_marks", f"{file.name}: {message}")
@@ -64,10 +66,11 @@ def _step(records: Records) -> Step:
     """Monthly values may be dated on any one day of their month."""
     if not records["day"].any():
         return "months"
-    first, month = groups(records, ignoring=("day",))
-    if first.size >= 0.7 * grouped(month, records["day"])[0].size:
+    labels = [each[:_TELLING_ROWS] for key, each in records.items() if key not in ("value", "day")]
+    days = records["day"][:_TELLING_ROWS]
+    if count_groups(*labels) >= 0.7 * count_groups(*labels, days):
         return "months"
-    return "days" if (np.diff(np.flatnonzero(np.bincount(records["day"]))) == 1).mean() > 0.6 else "parts of months"
+    return "days" if (np.diff(np.flatnonzero(np.bincount(days))) == 1).mean() > 0.6 else "parts of months"
 
 
 def _no_whole_month(marks: dict[str, None], file: DataFile) -> str:

@@ -118,7 +118,9 @@ def to_months(records: Records, periods: Periods, rule: MonthlyRule, notices: No
         days = Periods(periods.kind, first_days(records["month"]) + (records["day"] - 1) * DAY).days
     first, group = groups(records, ignoring=("day",))
     months = {key: labels[first] for key, labels in records.items() if key != "day"}
-    sums, covered = np.bincount(group, rule.amounts(values, days)), np.bincount(group, np.isfinite(values) * days)
+    sums, covered = np.zeros(first.size), np.zeros(first.size, np.int16)
+    np.add.at(sums, group, rule.amounts(values, days))
+    np.add.at(covered, group, (np.isfinite(values) * days).astype(np.int16))
     months["value"] = rule.months(sums, covered, days_in(months["month"]))
     if lost := int((np.isnan(months["value"]) & (covered > 0)).sum()):
         notices.add("incomplete_months", f"{name}: {lost} months lack too many days, and are missing.")

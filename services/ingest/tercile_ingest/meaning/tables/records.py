@@ -13,7 +13,7 @@ from tercile_ingest.meaning.dates import month_text
 from tercile_ingest.meaning.producers import Convention
 from tercile_ingest.meaning.roles import words
 from tercile_ingest.meaning.tables.series import Series
-from tercile_ingest.meaning.tables.table import Table, grouped, spelling
+from tercile_ingest.meaning.tables.table import Table, count_groups, grouped, spelling
 from tercile_ingest.meaning.tables.values import Values, tell_marks
 from tercile_ingest.meaning.vocabulary import is_observed
 from tercile_shared.errors import InputError
@@ -47,12 +47,13 @@ def gathered(name: str, series: list[Series], file: InputFile, notices: Notices)
             readers[id(sheet)] = Values(sheet, file, (*missing, *one.block.gap_codes), zero)
         if id(one.stations) not in numbered:
             order = [known.setdefault(spelling(station), (len(known), station))[0] for station in one.stations.distinct]
-            numbered[id(one.stations)] = np.array(order, np.int32)[one.stations.of_row]
+            alone = np.broadcast_to(np.int32(order[0]), len(one.table))
+            numbered[id(one.stations)] = np.array(order, np.int32)[one.stations.of_row] if order[1:] else alone
         found = {"value": readers[id(sheet)].column(one.table, one.position), "station": numbered[id(one.stations)]}
         for key, values in (found | {"month": one.dates.months, "day": one.dates.days} | one.extra).items():
             parts[key].append(values)
     tell_marks(readers.values(), file.name, notices)
-    records = {key: each[0] if len(each) == 1 else np.concatenate(each) for key, each in parts.items()}
+    records = {key: np.concatenate(parts.pop(key)) if len(series) > 1 else parts[key][0] for key in list(parts)}
     convention = producers.fitting(candidates, records["value"])
     if convention:
         _apply_flags(records["value"], series, convention, file, notices)
@@ -96,9 +97,9 @@ def groups(records: Records, *, ignoring: tuple[str, ...] = ()) -> tuple[Array, 
 
 
 def without_duplicates(records: Records, names: list[str], file: InputFile, notices: Notices) -> Records:
-    first, group = groups(records)
-    if first.size == group.size:
+    if count_groups(*(labels for key, labels in records.items() if key != "value")) == records["value"].size:
         return records
+    first, group = groups(records)
     low, high = np.full(first.size, np.nan), np.full(first.size, np.nan)
     np.fmin.at(low, group, records["value"])
     np.fmax.at(high, group, records["value"])

@@ -182,7 +182,8 @@ class Melted:
             or all(map(is_summary, names))
         ):
             return False
-        if any(producers.conventions_for(name, self.block.clues("days")) for name in names[:30]):
+        clues = self.block.clues("days")
+        if any(producers.conventions_for(name, clues) for name in names[:30]):
             return False
         # "Dhaka rainfall, Sylhet rainfall" are stations; "Max temp, Min temp" are not.
         all_rain = len(names) > 1 and all(quantity_named(name) == "rainfall" for name in names)

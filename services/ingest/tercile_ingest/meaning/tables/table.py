@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike
 
 from tercile_ingest.formats.lazy import Array
-from tercile_ingest.formats.sheets import Cell, Cells, Sheet
+from tercile_ingest.formats.sheets import Cell, Cells, Sheet, in_order_of_appearance
 from tercile_ingest.meaning.cells import Unreadable, as_typed, is_number, label
 from tercile_ingest.meaning.positions import as_degrees, hemisphere, side_under
 from tercile_ingest.meaning.written_dates import Stamp, as_dates
@@ -27,7 +26,7 @@ class Names(NamedTuple):
     @classmethod
     def of(cls, names: Sequence[str], of_row: Array) -> "Names":
         """`names` may repeat, and some may be on no row."""
-        index, used = pd.factorize(of_row, size_hint=1024)
+        index, used = in_order_of_appearance(of_row)
         order: dict[str, int] = {}
         numbers = np.array([order.setdefault(names[position], len(order)) for position in used], np.int32)
         return cls(list(order), numbers[index])
@@ -133,20 +132,32 @@ def spelling(station: str) -> str:
 
 def grouped(*labels: Array) -> tuple[Array, Array]:
     """The first row of each group with the same whole-number labels, and each row's group, in the labels' order."""
-    code, size = np.zeros(labels[0].size, np.int64), 1
+    code, size = _combined(labels)
+    rows = np.full(size, code.size, np.int32)
+    np.minimum.at(rows, code, np.arange(code.size, dtype=np.int32))
+    used = rows < code.size
+    return (rows, code) if used.all() else (rows[used], (np.cumsum(used, dtype=np.int32) - 1)[code])
+
+
+def count_groups(*labels: Array) -> int:
+    code, size = _combined(labels)
+    used = np.zeros(size, bool)
+    used[code] = True
+    return int(np.count_nonzero(used))
+
+
+def _combined(labels: Sequence[Array]) -> tuple[Array, int]:
+    """One number for each row's labels, and a bound on them small enough to count by, which is faster than sorting."""
+    code, size, most = np.zeros(labels[0].size, np.int32), 1, 4 * labels[0].size + 1000
     for each in labels:
         low = int(each.min()) if each.size else 0
         count = int(each.max(initial=low)) - low + 1
-        if size * count > 2**62:
-            found, code = np.unique(code, return_inverse=True)
-            size = found.size
-        code *= count
-        code += each
-        code -= low
-        size *= count
-    if size > 4 * code.size + 1000:
-        return np.unique(code, return_index=True, return_inverse=True)[1:]
-    # Counting is several times faster than sorting.
-    rows = np.full(size, -1, np.int32)
-    rows[code[::-1]] = np.arange(code.size, dtype=np.int32)[::-1]
-    return rows[rows >= 0], (np.cumsum(rows >= 0, dtype=np.int32) - 1)[code]
+        if size * count > min(most, 2**31 - 1):
+            found, dense = np.unique(code.astype(np.int64) * count + each - low, return_inverse=True)
+            code, size = dense.astype(np.int32), found.size
+        else:
+            code *= count
+            np.add(code, each, out=code, casting="unsafe")
+            code -= low
+            size *= count
+    return code, size

@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from tercile_ingest.formats.sheets import Cell, Sheet
 from tercile_ingest.meaning import producers
 from tercile_ingest.meaning.cells import as_number, is_number, label, whole_number
@@ -39,7 +41,7 @@ def _with_given_header(sheet: Sheet, names: list[str]) -> list[Block]:
 
 def _between_years(sheet: Sheet) -> list[Block]:
     """NOAA PSL's indices: the first and last year, a row for each year, the code for gaps, and then a description."""
-    top = next((n for n, row in enumerate(sheet.rows(0, SEARCHED_ROWS)) if row), 0)
+    top = int(np.argmax(sheet.lengths[:SEARCHED_ROWS] > 0))
     ends, first = [*sheet.rows(top, top + 2), [], []][:2]
     if len(ends) != 2 or len(first) != 13 or not all(map(as_year, ends)) or as_year(first[0]) != as_year(ends[0]):
         return []

@@ -1,12 +1,14 @@
 """A sheet's columns of values as numbers, with what their marks and brackets mean."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from tercile_ingest.formats.lazy import Array
-from tercile_ingest.formats.sheets import Sheet
+from tercile_ingest.formats.sheets import Cell, Sheet
 from tercile_ingest.meaning.cells import Numbers, Unreadable, is_blank, is_bracketed, label, simplified
 from tercile_ingest.meaning.tables.table import Table
 from tercile_ingest.meaning.written_dates import is_date
@@ -30,40 +32,40 @@ class Values:
     ) -> None:
         self.sheet, self.numbers = sheet, Numbers(sheet.cells, file, missing, zero)
         self._known = np.full(len(sheet.cells), np.nan)
-        self._read, self._bracketed = np.zeros((2, len(sheet.cells)), bool)
+        self._read, self.bracketed = np.zeros((2, len(sheet.cells)), bool)
 
     def column(self, table: Table, position: int) -> Array:
-        """A number in round brackets gives its size: see `brackets`."""
+        """A number in round brackets gives its size: see `with_signs`."""
         codes = table.cells(position).codes
-        typed = codes.clip(0)
-        for code in np.flatnonzero(np.bincount(typed[~self._read[typed]])).tolist():
+        typed, met = np.maximum(codes, 0, dtype=np.intp), np.zeros(self._read.size, bool)
+        met[typed] = True
+        for code in np.flatnonzero(met & ~self._read).tolist():
             cell = self.sheet.cells[code]
             try:
                 self._known[code] = self.numbers(cell)
             except Unreadable as error:
                 table.unreadable(int(np.argmax(codes == code)), position, error)
-            self._read[code], self._bracketed[code] = True, str(cell).endswith(")") and is_bracketed(cell)
+            self._read[code], self.bracketed[code] = True, str(cell).endswith(")") and is_bracketed(cell)
         values = self._known[typed]
         if (long := codes < 0).any():
             decimals = self.sheet.decimals[~codes[long]]
             values[long] = np.where(np.isin(decimals, list(self.numbers.gap_codes)), np.nan, decimals)
         return np.asarray(values)
 
-    def brackets(self, table: Table, position: int) -> Array:
-        """Which rows of a column that has been read are in round brackets."""
-        return (
-            self._bracketed[table.cells(position).codes.clip(0)]
-            if self._bracketed.any()
-            else np.zeros(len(table), bool)
-        )
-
 
 def holds_numbers(table: Table, position: int, sampled: int = 2000) -> bool:
     """A column of 20010101, 20010102 is an index, whatever its heading."""
-    filled = [simplified(cell) for cell in table.sample(position, sampled) if not is_blank(cell)]
-    if len(filled) > 1 and all(re.fullmatch(r"\d{8}(_\w+)?", text) and is_date(text[:8]) for text in filled):
-        return False
-    return 2 * sum(bool(re.search(r"^\W*\d|^tr?$", text)) for text in filled) >= len(filled)
+    kinds = Counter(map(_kind, table.sample(position, sampled)))
+    is_index = kinds["date"] > 1 and not (kinds["number"] or kinds["text"])
+    return not is_index and kinds["number"] + kinds["date"] >= kinds["text"]
+
+
+@lru_cache(maxsize=65536)
+def _kind(cell: Cell) -> str:
+    text = simplified(cell)
+    if re.fullmatch(r"\d{8}(_\w+)?", text) and is_date(text[:8]):
+        return "date"
+    return "blank" if is_blank(cell) else "number" if re.search(r"^\W*\d|^tr?$", text) else "text"
 
 
 def tell_marks(readers: Iterable[Values], name: str, notices: Notices) -> None:
@@ -77,7 +79,9 @@ def with_signs(
     values: Array, columns: Sequence[tuple[Values, Table, int]], notices: Notices, *, never_negative: bool
 ) -> Array:
     """Settle whether (23.5) is an estimate or a negative number. `values` are those of the `columns`, end to end."""
-    bracketed = np.concatenate([reader.brackets(table, position) for reader, table, position in columns])
+    if not any(reader.bracketed.any() for reader in {id(reader): reader for reader, _, _ in columns}.values()):
+        return values
+    bracketed = np.concatenate([reader.bracketed[table.cells(at).codes.clip(0)] for reader, table, at in columns])
     if not (bracketed := bracketed & np.isfinite(values)).any():
         return values
     plain, row = values[np.isfinite(values) & ~bracketed], int(bracketed.argmax())
