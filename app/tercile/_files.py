@@ -61,7 +61,7 @@ def single_file(path: Path, scratch: Path) -> Path:
         raise InputError(f"{path}: there is no such file, or it may not be read. Check the path.")
     if not members:
         raise InputError(f"{path}: the folder holds no files. Check the path.")
-    packed = Path(tempfile.mkdtemp(dir=scratch)) / f"{path.resolve().name}.zip"
+    packed = Path(tempfile.mkdtemp(dir=scratch)) / packed_name(path)
     with zipfile.ZipFile(packed, "w") as archive:
         for member in members:
             entry = zipfile.ZipInfo(member.relative_to(folder).as_posix())
@@ -69,6 +69,10 @@ def single_file(path: Path, scratch: Path) -> Path:
             with member.open("rb") as source, archive.open(entry, "w") as target:
                 shutil.copyfileobj(source, target)
     return packed
+
+
+def packed_name(path: Path) -> str:
+    return f"{path.resolve().name}.zip"
 
 
 def _described_by(path: Path) -> list[Path]:

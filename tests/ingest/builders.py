@@ -9,6 +9,8 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from tercile._files import File
+from tercile._reading import opened
 from tercile_ingest.meaning import reading
 from tercile_ingest.seasonal import stage
 from tercile_shared.job import InputFile
@@ -28,7 +30,9 @@ def as_input(path, **options):
 def read(path, **options):
     """The array, with its notices by code in `attrs["said"]`."""
     notices = Notices()
-    array = reading.read(as_input(path, **options), notices)
+    with opened(File(path, **options)) as file:
+        array = reading.read(file, notices)
+        array = array if file.path == Path(path).absolute() else array.load()
     return array.assign_attrs(said=said(notices))
 
 
@@ -167,3 +171,41 @@ def prepare(folder, obs, models, *, options=None, **fields):
 def prepared(folder, obs, models, **fields):
     job = prepare(folder, obs, models, **fields)
     return job.load("work/prepared.nc").assign_attrs(said=said(job.notices))
+
+
+def series(array, **place):
+    """One place's values by date, without gaps, such as {"2001-01": 75.0}."""
+    array = array.sel(place).isel({dim: 0 for dim in array.dims[1:] if dim not in place}).dropna("time")
+    length = 7 if "span" in array.attrs else 10
+    return {
+        str(day)[:length]: round(float(value), 4) for day, value in zip(array.time.values, array.values, strict=True)
+    }
+
+
+def write_text(path, text, encoding="utf-8"):
+    Path(path).parent.mkdir(exist_ok=True)
+    Path(path).write_text(text if isinstance(text, str) else "\n".join(text) + "\n", encoding=encoding)
+    return str(path)
+
+
+def grid(values, dims="time", *, name="precip", attrs=None, **coords):
+    """The same values in each of four cells."""
+    values = np.asarray(values, float)[..., None, None] * np.ones((2, 2))
+    variable = ((*dims.split(), "lat", "lon"), values, {"units": "mm"} if attrs is None else attrs)
+    return xr.Dataset({name: variable}, coords | {"lat": [10.0, 11.0], "lon": [30.0, 31.0]})
+
+
+def write_image(path, bands, *, descriptions=(), crs="EPSG:4326", **profile):
+    """A GeoTIFF whose first cell's centre is at 11 N, 30 E, with cells of one degree."""
+    import rasterio
+
+    bands = np.array(bands, profile.pop("dtype", "float32"), ndmin=3)
+    shape = {"count": len(bands), "height": bands.shape[1], "width": bands.shape[2], "dtype": bands.dtype}
+    Path(path).parent.mkdir(exist_ok=True, parents=True)
+    with rasterio.open(
+        path, "w", "GTiff", crs=crs, transform=rasterio.Affine(1, 0, 29.5, 0, -1, 11.5), **shape, **profile
+    ) as image:
+        image.write(bands)
+        for number, text in enumerate(descriptions, 1):
+            image.set_band_description(number, text)
+    return str(path)

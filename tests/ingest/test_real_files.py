@@ -1,5 +1,9 @@
 """The real files, held to values that are read from them by other means."""
 
+import shlex
+import shutil
+from itertools import pairwise
+
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -9,6 +13,7 @@ from tercile_ingest.describe import describe
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
 from tests.ingest.builders import as_input, prepare, prepared, read
+from tests.ingest.test_belonging import DOUBTS
 
 pytestmark = pytest.mark.realdata
 
@@ -16,7 +21,7 @@ FOLDERS = "southasia-* bangladesh-* colombia-* raw-* cpt-formats stations bounda
 REFUSED = {
     "Rainfall.xlsx": "--first-year",
     ".dat": "--shape",
-    ".ctl": "holds no values",
+    ".ctl": "did not come with it",
     ".tsv.txt": "diagnostics",
     "cca_canonical_correlation.txt": "diagnostics",
     "goodness_index.txt": "no column of years",
@@ -102,3 +107,68 @@ def test_the_index_table_and_every_start_and_lead(real_data, tmp_path):
         expected = dataset["t2m"][:, 12 + 9, 5, 1, 2].mean() - 273.15
     found = job.part("Oct_Mar").load("work/prepared.nc").model_mean.sel(year=1983, lat=10, lon=-75)
     assert found.item() == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_control_file_gives_its_grads_data_their_grid(real_data):
+    folder = real_data / "bangladesh-djf-cpt"
+    described = read(folder / "cpt_skill_grads/NextGen_PRCPPRCP_CCA_2AFC_Dec-Feb_Nov.ctl")
+    text = read(folder / "cpt_output/NextGen_PRCP_CCA_2AFC_Dec-Feb_Nov2020.txt")
+    np.testing.assert_allclose(described.values.squeeze(), text.values[0], rtol=1e-6)
+    np.testing.assert_allclose(described.lat, text.lat)
+
+
+def test_an_index_of_pressure_is_not_taken_for_rainfall(real_data):
+    array = read(real_data / "single-places/nao.csv")
+    assert array.attrs["quantity"] == "other" and array.notnull().all()
+
+
+def listed_cases(real_data):
+    """The fields of each run in CASES.tsv."""
+    for line in (real_data / "CASES.tsv").read_text(encoding="utf-8").splitlines()[1:]:
+        words = shlex.split(line.split("\t")[-1])
+        pairs = list(pairwise(words))
+        given = dict(pairs)
+        fields = {
+            field: [given[flag]] for field, flag in (("targets", "--target"), ("starts", "--start")) if flag in given
+        }
+        fields |= {field: given[f"--{field}"] for field in ("obs", "stations", "year") if f"--{field}" in given}
+        models = [value.split("=") for flag, value in pairs if flag == "--model"]
+        yield fields | {"models": {name: files.split(",") for name, files in models}}
+
+
+OND = {
+    name: [f"southasia-ond-nmme/{name}_{kind}.nc" for kind in ("hcst", "fcst")]
+    for name in ("cfsv2", "cansipsv2", "cola", "nasa")
+}
+OND_OBSERVED = "southasia-ond-nmme/observed_rainfall.nc"
+
+
+def other_cases(real_data):
+    yield {"obs": OND_OBSERVED, "models": OND}
+    jja = {name: [f"southasia-jja-members/{name}.PRCP.nc"] for name in ("CanSIPSIC3", "CCSM4")}
+    yield {"obs": "southasia-jja-members/UCSB.PRCP.nc", "models": jja}
+    files = sorted((real_data / "bangladesh-djf-cpt/input").glob("*iniNov*"))
+    djf = {name: [f for f in files if f.name.startswith(name)] for name in ("CanSIPSv2", "NASA", "NCEP")}
+    yield from ({"obs": obs, "models": djf} for obs in ("bangladesh-djf-cpt/input/obs_PRCP_Dec-Feb.tsv", BANGLADESH))
+    index = [f"bangladesh-index-nmme/NMME_data_BD{end}.csv" for end in ("", "_forecast")]
+    yield {"obs": index[0], "models": {"NMME": index}, "targets": ["JJAS"]}
+    era5, seas5 = (f"colombia-t2m-seas5-newcds/{name}_caribean.nc" for name in ("era5", "seas5"))
+    for start in range(1, 13):
+        yield {"obs": era5, "models": seas5, "starts": [start], "leads": [1], "season_length": 3}
+
+
+def test_no_real_case_raises_a_doubt_about_its_files_or_dates(real_data, tmp_path, monkeypatch):
+    monkeypatch.chdir(real_data)
+    cases = [*listed_cases(real_data), *other_cases(real_data)]
+    assert len(cases) > 30
+    for fields in cases:
+        warned = [notice for notice in prepare(tmp_path, **fields).notices if notice.level == "warning"]
+        # Several of the cases are hindcasts alone.
+        assert not [notice for notice in warned if notice.code in DOUBTS - {"season_observed"}], fields
+
+
+@pytest.mark.parametrize(("hindcasts", "forecast"), list(pairwise([*OND, "cfsv2"])))
+def test_a_real_forecast_with_another_models_hindcasts_shows_by_its_climate(real_data, tmp_path, hindcasts, forecast):
+    unnamed = shutil.copy(real_data / OND[forecast][1], tmp_path / "forecast.nc")
+    data = prepared(tmp_path, real_data / OND_OBSERVED, [real_data / OND[hindcasts][0], unnamed])
+    assert "forecast.nc" in data.attrs["said"]["forecast_unlike_hindcasts"]

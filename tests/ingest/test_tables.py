@@ -7,13 +7,14 @@ from datetime import date, datetime
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tercile_ingest.describe import describe
 from tercile_ingest.meaning.positions import as_degrees
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
-from tests.ingest.builders import MONTHS, as_input, read, write_table, write_workbook
+from tests.ingest.builders import MONTHS, as_input, read, write_table, write_text, write_workbook
 
 STATIONS = {"Kampot": (10.6, 104.2), "Pursat": (12.5, 103.9)}
 YEARS = (2003, 2004, 2005)
@@ -354,3 +355,17 @@ def test_cpts_old_station_layout_has_only_years(tmp_path):
     rows = [["STN", 41923, 41950], ["LAT", 23.8, 22.7], ["LON", 90.4, 90.3], [1981, 300, 400], [1982, 100, 200]]
     array = read(write_table(tmp_path / "rain.txt", rows, delimiter="\t"))
     assert (array.sel(station="41950").lat, array.values[1, 0], array.attrs["years_only"]) == (22.7, 100, 1)
+
+
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_a_long_table_is_summed_as_pandas_sums_it_and_its_faults_have_a_row_and_column(tmp_path, quote):
+    index = pd.MultiIndex.from_product(
+        [["A", "Bé", "C"], pd.date_range("1981", "2020-12-31")], names=["Station", "Date"]
+    )
+    frame = pd.DataFrame({"Rain": np.random.default_rng(0).gamma(0.5, 8, len(index)).round(1)}, index).reset_index()
+    lines = frame.assign(Station=quote + frame.Station + quote).to_csv(index=False, quotechar="'").splitlines()
+    expected = frame.groupby([frame.Date.dt.to_period("M"), "Station"]).Rain.sum().unstack()
+    np.testing.assert_allclose(read(write_text(tmp_path / "a.csv", lines)), expected)
+    lines[40_000] = lines[40_000].rpartition(",")[0] + ",wet"
+    with pytest.raises(InputError, match=r"a\.csv, line 40001, column 3: 'wet'"):
+        read(write_text(tmp_path / "a.csv", lines))

@@ -10,7 +10,7 @@ import typer
 
 from tercile._cli.flags import Command, flag_of, parse_flags, with_flags
 from tercile._cli.output import progress_display, show_notices
-from tercile._files import File
+from tercile._files import File, packed_name
 from tercile._runs import Platform, local_platform, run
 from tercile_shared.errors import InputError
 from tercile_shared.read_options import ReadOptions
@@ -111,7 +111,11 @@ def _named(spec: RunSpec, name: str) -> list[str]:
     flags = {flag_of(type(spec), field)[2:]: field for field in fields}
     wanted = ("obs", "table", "analysis") if name == "obs" else (name,)
     by_flag = [reference for flag in wanted if flag in flags for reference in spec.references(flags[flag])]
-    found = by_flag or [reference for reference in spec.references() if name in (reference, Path(reference).name)]
+    found = by_flag or [
+        reference
+        for reference in spec.references()
+        if name in (reference, Path(reference).name, packed_name(Path(reference)))
+    ]
     if not found:
         raise InputError(f"--read {name}: no model or file of this run has that name.")
     return found

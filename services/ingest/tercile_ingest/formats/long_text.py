@@ -20,7 +20,7 @@ _QUOTED = re.compile(r' *"((?:[^"]|"")*)"')
 
 
 class Parted(NamedTuple):
-    index: Array
+    which: Array
     """For each cell, row after row, its position among the `distinct`."""
     distinct: Array
     """As bytes, with any quotation marks."""

@@ -172,7 +172,7 @@ class SheetBuilder:
             codes[is_long] = ~(sum(map(len, self._decimals)) + np.arange(texts.size))
             self._decimals.append(texts.astype(float))
         codes[~is_long] = codes_of(~is_long)
-        self._runs.append((self.height, codes[cells.index], cells.widths))
+        self._runs.append((self.height, codes[cells.which], cells.widths))
         self.height += cells.widths.size
 
 

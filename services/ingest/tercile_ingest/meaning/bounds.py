@@ -53,7 +53,9 @@ def months_within(bounds: Bounds, stamps: Array, file: InputFile, notices: Notic
     whole &= (end - first == span) | (not (end - first == span).any())
     months = months_of(stamps) - _commonest((months_of(at) - first)[whole])
     months[filled] = first
-    partial = np.flatnonzero(filled)[~whole]
+    # Bounds at their inputs' stamps are equal where a season holds one month alone.
+    one_month = (span > 1) & (bounds.lower == stamps) & (bounds.upper == stamps)
+    partial = np.union1d(np.flatnonzero(filled)[~whole], np.flatnonzero(one_month))
     if partial.size:
         dates = listed([month_text(month) for month in months[partial]])
         notices.add(
@@ -102,8 +104,7 @@ def _ends_at_last_stamp(bounds: Bounds, stamps: Array, spans: Array, file: Input
         notices.add(
             "span_assumed",
             f"{file.name}: its time bounds could be a period's edges or its first and last month's dates, "
-            "and are taken "
-            f"to cover {taken} months. If they cover {other}, pass {file.option('span', other)}.",
+            f"and are taken to cover {taken} months. If they cover {other}, pass {file.option('span', other)}.",
         )
     return int(inclusive)
 

@@ -45,6 +45,8 @@ class _Timing(NamedTuple):
 def read(file: InputFile, notices: Notices) -> Variables:
     found: dict[tuple[str, str], list[grib.Message]] = defaultdict(list)
     for message in grib.read(file, _KEYS):
+        if None in (message.keys[key] for key in ("shortName", "name", "units")):
+            raise InputError(f"{file.name} is a GRIB file that does not name its variable. Download it again.")
         found[message.keys["shortName"], message.keys["typeOfLevel"]].append(message)
     names = [name for name, _ in found]
     return {

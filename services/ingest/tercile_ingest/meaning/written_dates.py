@@ -17,7 +17,7 @@ _FIRST_YEAR, _LAST_YEAR = 1700, 2400
 _BUDDHIST_OFFSET, _BUDDHIST_YEARS = 543, range(2443, 2600)
 _CLOCK = re.compile(r"[ t]+(\d{1,2}):(\d\d)(?::\d\d(?:\.\d+)?)? ?([ap]m)? ?(?:z|utc|([-+])(\d\d):?(\d\d))?$")
 _WITH_HOUR = re.compile(r"(\d{8})t?([012]\d)([0-5]\d)?z?(?:\.0*)?")
-_ISO = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)")
+_ISO = re.compile(r"(\d{4})(?!-\d\d/)[-/](\d\d)[-/](\d\d)")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)?(?:\.0*)?")
 # The year, the month and the number of a dekad or pentad, as IRI's CDT writes them.
 _PART_OF_MONTH = re.compile(r"(\d{4})(\d\d)([1-6])")

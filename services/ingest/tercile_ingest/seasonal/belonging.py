@@ -33,9 +33,8 @@ def refuse_observed_models(observed: Source, models: list[Source]) -> None:
         for array in model.arrays:
             if any(_same_variable(array, other) for other in observed.arrays):
                 raise InputError(
-                    f"{array.attrs['file']} is given as the observations and as the model {model.name}, "
-                    "whose skill would "
-                    "not be real. Give that model's own hindcasts and forecast."
+                    f"{array.attrs['file']} is given as the observations and as the model {model.name}, whose skill "
+                    "would not be real. Give that model's own hindcasts and forecast."
                 )
 
 
@@ -108,9 +107,8 @@ def doubt_forecast(model: Ensemble, others: list[Ensemble], period: Period, year
         files = " and ".join(dict.fromkeys(array.attrs["file"] for array in (*now[-1:], *hindcasts[-1:])))
         notices.add(
             "forecast_unlike_hindcasts",
-            f"The {year} forecast of {model.name} {reason}. Check that the variable, units, model and "
-            "version are the same "
-            f"throughout {files}.",
+            f"The {year} forecast of {model.name} {reason}. Check that the variable, units, model and version are the "
+            f"same throughout {files}.",
         )
 
 
@@ -220,7 +218,6 @@ def doubt_short_records(
         files = listed([sources[name].file_names() for name in short], 4)
         notices.add(
             "short_hindcasts",
-            f"{listed(short)} cut{'s' * (len(short) == 1)} the training years from {best} to {common}. Give "
-            "longer hindcasts, "
-            f"or run without. Look at {files}.",
+            f"{listed(short)} cut{'s' * (len(short) == 1)} the training years from {best} to {common}. Give longer "
+            f"hindcasts, or run without. Look at {files}.",
         )

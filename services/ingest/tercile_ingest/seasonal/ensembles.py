@@ -66,12 +66,12 @@ def in_units_of(observed: Yearly, model: Ensemble, period: Period, years: Array,
 
     mean = converted(model.mean)
     if not _agree_in_size(model.source, mean.at(years)[:, 0], observed.at(years)[:, 0], units):
+        other = shlex.quote(f"{model.source.given_as}:units={'mm' if units == 'mm/day' else 'mm/day'}")
         notices.add(
             "suspect_units",
             f"{model.name}: not converted, since the label ({units}) and the observations' ({observed.units}) cannot "
-            f"both be right, given the size of the values. Set the true units of whichever is wrong, as in "
-            f"--read {shlex.quote(model.source.given_as + ':units=' + observed.units)} for the model or "
-            "--units UNITS for the observations.",
+            "both be right, given the size of the values. Set the true units of whichever is wrong, as in --read "
+            f"{other} for the model or --units UNITS for the observations.",
         )
         return model
     members = model.members and converted(model.members)

@@ -146,9 +146,8 @@ class Stack:
         if self.span is None and season.span > 1 and self._stamps_are_in(season) and self._says_monthly:
             notices.add(
                 "season_assumed",
-                f"{self.name} is labelled monthly, but has one value a year, which is taken as that of "
-                f"{season.name}. If "
-                f"each is one month's, pass {self.file.option('span', 1)}, and forecast that month.",
+                f"{self.name} is labelled monthly, but has one value a year, which is taken as that of {season.name}. "
+                f"If each is one month's, pass {self.file.option('span', 1)}, and forecast that month.",
             )
         if self.span is None and season.crosses_year and self._stamps_are_in(season) and self._is_dated_january:
             notices.add(

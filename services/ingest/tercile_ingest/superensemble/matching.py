@@ -103,7 +103,8 @@ def _check_found(found: list[Variable], held: Held, spec: SuperensembleSpec, not
     if lacking or not found:
         raise InputError(
             f"{lacking[0] + ' is not' if lacking else 'No variable is'} both observed and forecast. The observations "
-            f"have {observed}, and the forecasts {forecast}. Choose one from each with --read NAME:variable=..."
+            f"have {observed}, and the forecasts {forecast}. Choose one from each with --read NAME:variable=VARIABLE, "
+            "where NAME is a model's name or obs."
         )
     used = {id(entry) for variable in found for entry in variable.forecasts}
     unused = [e.label for _, e in held if e.leads and id(e) not in used]
@@ -115,7 +116,10 @@ def units_of(variable: Variable) -> str:
     known = {e.units: e.file_name for e in (*variable.forecasts, *variable.observations) if e.units != UNKNOWN}
     if len(known) > 1:
         said = " and ".join(f"{units} in {name}" for units, name in list(known.items())[:2])
-        raise InputError(f"{variable.name} is in {said}. Correct the wrong label with --read NAME:units=...")
+        raise InputError(
+            f"{variable.name} is in {said}. Correct the wrong label with --read NAME:units=UNITS, where NAME is a "
+            "model's name or obs."
+        )
     return next(iter(known), UNKNOWN)
 
 

@@ -96,9 +96,8 @@ def _note_overlap(name: str, arrays: list[xr.DataArray], notices: Notices) -> No
     if sum(map(len, each)) > len(set().union(*each)):
         notices.add(
             "files_overlap",
-            f"Several files of {name} ({listed([array.attrs['file'] for array in arrays], 4)}) cover the "
-            "same dates, and the later ones are used where they do. To compare "
-            "systems, give each as --model NAME=FILE.",
+            f"Several files of {name} ({listed([array.attrs['file'] for array in arrays], 4)}) cover the same dates, "
+            "and the later ones are used where they do. To compare systems, give each as --model NAME=FILE.",
         )
 
 

@@ -201,7 +201,7 @@ def _without_notes(block: Block) -> Block:
     parted = not any(row[0] != "" for row in notes if row)
     labels = [next(cell for cell in row if cell != "") for row in notes if any(row)]
     worded = sum(not is_number(cell) for cell in labels) > len(labels) / 2
-    if not worded or not (parted or (width < len(header) and any(map(role_of, labels[1:])))):
+    if not worded or not (parted or any(map(role_of, labels[1:]))):
         return block
     return Block(sheet, header[:width], rows, block.title_rows, notes=notes)
 

@@ -55,7 +55,8 @@ def as_field(name: str, series: list[Series], positions: Positions, file: DataFi
     raw.axes, values = _cube(records, names, file, notices)
     if not np.isfinite(values).any() and "start" not in raw.axes:
         marks = found.columns[0][0].numbers.marks["missing"]
-        raise InputError(f"{file.name} has {_no_whole_month(marks, file) if raw.screened else f'no values of {name}'}.")
+        lacks = _no_whole_month(marks, quantity, file) if raw.screened else f"no values of {name}"
+        raise InputError(f"{file.name} has {lacks}.")
     located = {spelling(key): at for key, at in positions.items()}
     at = np.array([located.get(spelling(station), (np.nan, np.nan)) for station in names])
     raw.fetch, raw.positions = in_memory(values), (at[:, 0], at[:, 1]) if np.isfinite(at).any() else None
@@ -73,13 +74,15 @@ def _step(records: Records) -> Step:
     return "days" if (np.diff(np.flatnonzero(np.bincount(days))) == 1).mean() > 0.6 else "parts of months"
 
 
-def _no_whole_month(marks: dict[str, None], file: DataFile) -> str:
-    dry = " or ".join(
-        file.option("zero", mark) for mark in [*(mark for mark in marks if "," not in mark), "blank"][-3:]
+def _no_whole_month(marks: dict[str, None], quantity: str, file: DataFile) -> str:
+    dry = [*(mark for mark in marks if "," not in mark), "blank"][-3:]
+    for_rain = (
+        f"If dry days are marked or left blank, pass {' or '.join(file.option('zero', mark) for mark in dry)}. "
+        "If they are left out, add them. "
     )
     return (
-        f"no complete month of daily values. If dry days are marked or left blank, pass {dry}. If they are left out, "
-        f"add them. For true gaps, see {file.option('max_missing_days', 'N')}"
+        f"no complete month of daily values. {for_rain * (quantity == 'rainfall')}"
+        f"To allow N days of gaps, pass {file.option('max_missing_days', 'N')}"
     )
 
 
@@ -102,8 +105,8 @@ def _from_days(raw: Field, records: Records, names: list[str], file: DataFile, n
     if file.options.daily:
         if periods.kind != "days" or "lead" in records:
             raise InputError(
-                f"{file.name} has no days to keep: it holds "
-                f"{'leads' if 'lead' in records else periods.kind}. Read it without daily."
+                f"{file.name} has no days to keep: it holds {'leads' if 'lead' in records else periods.kind}. Read it "
+                "without daily."
             )
         raw.period = "days"
         return records

@@ -97,9 +97,8 @@ def _in_months_and_days(
         said = f"{label(block.header[dated_by['lead']])} {label(table.sample(dated_by['lead'])[0])}"
         if (unit := lead_unit("", said, keys["lead"], file, Notices())) not in MONTHS_IN:
             raise InputError(
-                f"{block.sheet.place()}: its leads are in {unit}. Daily forecasts go to tercile "
-                "superensemble --table. If "
-                f"they are months, pass {file.option('lead_units', 'months')}."
+                f"{block.sheet.place()}: its leads are in {unit}. Daily forecasts go to tercile superensemble "
+                f"--table. If they are months, pass {file.option('lead_units', 'months')}."
             )
         keys["lead"] = keys["lead"] * MONTHS_IN[unit]
         if MONTHS_IN[unit] > 1 and "season" not in dated_by:
@@ -295,7 +294,6 @@ def _check_widths(block: Block, table: Table) -> None:
     long = table.only(lengths > width)
     if (slipped := long.rows[long.count_numbers([width]) > 0]).size:
         raise InputError(
-            f"{sheet.place(int(slipped[0]))} has {sheet.lengths[slipped[0]]} cells under {width} headings. "
-            "If a comma is "
-            "both separator and decimal mark, save the table with semicolons."
+            f"{sheet.place(int(slipped[0]))} has {sheet.lengths[slipped[0]]} cells under {width} headings. If a comma "
+            "is both separator and decimal mark, save the table with semicolons."
         )
