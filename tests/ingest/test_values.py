@@ -69,6 +69,11 @@ FILES = {
             *(f"{ID},{d:%Y%m%d},PRCP,{tenths(d)},,,I,0700" for d in DAYS),
         ],
     ),
+    "ghcn_under_a_title": ("PRCP", ["Our station", "", *(f"{ID},{d:%Y%m%d},PRCP,{tenths(d)},,,I," for d in DAYS)]),
+    "ghcn_reordered_with_a_row_of_units": (
+        "PRCP",
+        ["OBS_TIME,DATA_VALUE,ELEMENT,DATE,ID", ",-,,-,", *(f"0700,{tenths(d)},PRCP,{d:%Y%m%d},{ID}" for d in DAYS)],
+    ),
     "ghcn_dly": ("PRCP", dly("TMAX", lambda _: 305) + dly("PRCP", tenths)),
     "climate_data_online_metric": (
         "PRCP",

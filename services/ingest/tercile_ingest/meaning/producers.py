@@ -1,6 +1,7 @@
 """What producers mean where their files do not say. Each row holds how a file is told, and what follows."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -38,7 +39,7 @@ def _headed(*headings: str) -> str:
 
 _GSOD = _headed("prcp|temp", "frshtt|dewp|mxspd|sndp")
 _GHCN = r"first row:[^\n]*\|(ghcnd:)?[a-z]{2}[a-z\d][a-z\d_-]{5}\d{3}\|"
-_GHCN_DAILY = rf"({_GHCN}|{_headed('prcp_attributes|tmax_attributes')}).*\nperiod: days"
+_GHCN_DAILY = rf"({_GHCN}|{_headed('prcp_attributes|tmax_attributes')}|{_headed('element', 'm.?flag')}).*\nperiod: days"
 # Climate Data Online exports the same records in inches and Fahrenheit, or in mm and Celsius.
 _ORDERED = rf"headings: \|station\|name\|.*{_GHCN}"
 _FAILED = r"^[a-z]$|^[^,]*,[a-z]"
@@ -80,7 +81,7 @@ def clues(**parts: Sequence[object] | str) -> str:
         f"{key.replace('_', ' ')}: " + (part if isinstance(part, str) else f"|{'|'.join(map(str, part))}|")
         for key, part in parts.items()
     )
-    return "\n".join(lines).lower()
+    return unicodedata.normalize("NFKC", "\n".join(lines)).lower()
 
 
 def conventions_for(variable: str, known: str) -> list[Convention]:

@@ -52,7 +52,8 @@ class Block:
 
     def clues(self, period: str) -> str:
         """What may show who made the table."""
-        first = next((row for row in self.sheet.rows(self.rows.start, self.rows.start + 3) if row), [])
+        top = self.sheet.rows(self.rows.start, self.rows.start + SEARCHED_ROWS)
+        first = next((row for row in top if any(map(is_number, row[:70]))), [])
         footer = [
             label(cell) for row in self.sheet.rows(self.rows.stop - 15, self.rows.stop) if len(row) < 4 for cell in row
         ]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tercile_ingest.formats.lazy import Array, check_size, in_memory
+from tercile_ingest.meaning.cells import is_number
 from tercile_ingest.meaning.daily import MonthlyRule
 from tercile_ingest.meaning.data_files import DataFile
 from tercile_ingest.meaning.dates import DAY, days_in, first_days
@@ -75,7 +76,7 @@ def _step(records: Records) -> Step:
 
 
 def _no_whole_month(marks: dict[str, None], quantity: str, file: DataFile) -> str:
-    dry = [*(mark for mark in marks if "," not in mark), "blank"][-3:]
+    dry = [*(mark for mark in marks if "," not in mark and not is_number(mark)), "blank"][-3:]
     for_rain = (
         f"If dry days are marked or left blank, pass {' or '.join(file.option('zero', mark) for mark in dry)}. "
         "If they are left out, add them. "

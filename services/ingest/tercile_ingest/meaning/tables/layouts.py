@@ -53,8 +53,8 @@ def _layout(header: tuple[Cell, ...]) -> Layout:
     roles = _roles(header)
     for position, role in enumerate(roles):
         if role:
-            # A column headed X or Y gives way to one headed in full.
-            taken = role in keys and words(header[keys[role]]) not in ("x", "y")
+            # A column headed X or Y gives way to one headed in full, and a time of day to a date.
+            taken = role in keys and not re.fullmatch(r"[xy]|(obs\w* |local )?time", words(header[keys[role]]))
             keys[role] = keys[role] if taken else position
     free = {position: cell for position, cell in enumerate(header) if roles[position] is None and cell != ""}
     if roman := _roman_months(header):

@@ -23,15 +23,20 @@ def find_blocks(sheet: Sheet, file: InputFile, notices: Notices) -> list[Block]:
         return []
     if file.options.columns is not None:
         return _with_given_header(sheet, [name.strip() for name in file.options.columns.split(",")])
-    if header := sheet.header or producers.known_header(sheet[0]):
-        return [Block(sheet, list(header), range(len(sheet)), range(0))]
+    first = 0 if sheet.header else _first_with_numbers(sheet)
+    header = sheet.header or producers.known_header(sheet[first])
+    if sheet.header or (header and first_header(sheet) is None):
+        return [Block(sheet, list(header), range(first, len(sheet)), range(first))]
     return _between_years(sheet) or headed_blocks(sheet) or _by_content(sheet, file, notices)
+
+
+def _first_with_numbers(sheet: Sheet) -> int:
+    return next((n for n, row in enumerate(sheet.rows(0, SEARCHED_ROWS)) if any(map(is_number, row))), 0)
 
 
 def _with_given_header(sheet: Sheet, names: list[str]) -> list[Block]:
     own = first_header(sheet)
-    numeric = (n for n, row in enumerate(sheet.rows(0, SEARCHED_ROWS)) if any(map(is_number, row)))
-    first = own + 1 if own is not None else next(numeric, 0)
+    first = own + 1 if own is not None else _first_with_numbers(sheet)
     if (width := int(sheet.lengths[first:].max(initial=0))) > len(names):
         raise InputError(
             f"{sheet.place()} has {width} columns, but only {len(names)} headings are given. Name them all."
