@@ -1,3 +1,5 @@
+from urllib.parse import parse_qs, urlsplit
+from tercile_shared.read_options import ReadOptions
 import zipfile
 
 import pytest
@@ -55,7 +57,9 @@ def test_from_login_to_download(page, server, tmp_path):
     log_in(page, "forecaster")
     upload(page, files["regions"])
     expect(page.locator("dd", has_text=KHMER)).to_contain_text(MARKUP)
-    upload(page, files["obs"], files["A"], files["B"])
+    with page.expect_request(lambda request: request.method == "POST" and "/v1/datasets" in request.url) as sent:
+        upload(page, files["obs"], files["A"], files["B"])
+    assert not parse_qs(urlsplit(sent.value.url).query).keys() & ReadOptions.model_fields.keys()
     expect(page.get_by_text("ready", exact=True)).to_have_count(4)
 
     click(page, "Runs"), click(page, "New run")

@@ -113,12 +113,13 @@ function control(name, schema, value, datasets) {
   if (schema.type === "boolean") {
     const element = select(
       [
+        ...(schema.default == null ? [["", "–"]] : []),
         [true, "Yes"],
         [false, "No"],
       ],
       value,
     );
-    return { element, read: () => element.value === "true" };
+    return { element, read: () => element.value && element.value === "true" };
   }
   if (schema.type === "object") return named(name, schema, value, datasets);
   return (schema.type === "array" ? several : single)(schema, value, datasets);

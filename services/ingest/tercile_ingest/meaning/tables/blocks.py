@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -123,8 +123,12 @@ def _repeats(sheet: Sheet, first: int) -> list[int]:
     signature, rows = _signature(sheet[first]), np.arange(first, len(sheet), dtype=np.int32)
     rows = rows[np.minimum(sheet.lengths[first:], 4) == len(signature)]
     for position, text in enumerate(signature):
-        rows = rows[sheet.column(position, rows).map(lambda cell, text=text: simplified(cell) == text)]  # type: ignore[misc]
+        rows = rows[sheet.column(position, rows).map(partial(_reads_as, text))]
     return list(rows.tolist())
+
+
+def _reads_as(text: str, cell: Cell) -> bool:
+    return simplified(cell) == text
 
 
 def _signature(row: list[Cell]) -> list[str]:
