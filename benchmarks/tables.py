@@ -18,6 +18,7 @@ from benchmarks.harness import Row
 STATIONS, DAYS = 500, pd.date_range("1981-01-01", "2020-12-31")
 _SCRIPT = """
 import json, sys, time, warnings
+from pathlib import Path
 import pandas as pd
 from benchmarks.harness import resident_peak
 warnings.simplefilter("ignore")
@@ -34,6 +35,10 @@ _BY_DATE = (
 )
 _BY_PARTS = "months = pd.read_csv(path, {}).groupby(['Station', 'Year', 'Month'])['Rainfall'].sum()"
 _IN_COLUMNS = "months = pd.read_csv(path, index_col=0, parse_dates=True).resample('MS').sum()"
+_IN_FILES = (
+    "each = (pd.read_csv(file, index_col=0, parse_dates=True) for file in Path(path).iterdir())\n"
+    "months = pd.concat([days.resample('MS').sum() for days in each], axis=1)"
+)
 
 
 def _layouts(rain: pd.DataFrame) -> Iterator[tuple[str, Callable[[Path], object], str]]:
@@ -55,6 +60,13 @@ def _layouts(rain: pd.DataFrame) -> Iterator[tuple[str, Callable[[Path], object]
     yield "Station, Year, Month, Day, Rainfall", lambda path: parts.to_csv(path, index=False), _BY_PARTS.format("")
     yield "the same between spaces", lambda path: parts.to_csv(path, index=False, sep=" "), _BY_PARTS.format("sep=' '")
     yield "a column for each station", lambda path: rain.round(1).to_csv(path), _IN_COLUMNS
+    yield "a file for each station", lambda path: _write_each(rain.round(1), path), _IN_FILES
+
+
+def _write_each(rain: pd.DataFrame, folder: Path) -> None:
+    folder.mkdir()
+    for station, days in rain.items():
+        days.rename("Rainfall").to_csv(folder / f"{station}.csv")
 
 
 def _measured(path: Path, imports: str, work: str) -> list[float]:
@@ -67,9 +79,9 @@ def run() -> Iterator[Row]:
     shape = (DAYS.size, STATIONS)
     values = random.gamma(0.7, 12, shape) * (random.random(shape) < 0.4)
     rain = pd.DataFrame(values, DAYS.rename("Date"), [f"Gauge{number:03d}" for number in range(STATIONS)])
-    with tempfile.TemporaryDirectory() as folder:
-        for name, write, with_pandas in _layouts(rain):
-            write(path := Path(folder) / "rain.csv")
+    for name, write, with_pandas in _layouts(rain):
+        with tempfile.TemporaryDirectory() as folder:
+            write(path := Path(folder) / "rain")
             turns = [(_measured(path, **_OURS), _measured(path, "", with_pandas)) for _ in range(2)]
             ours, theirs = (min(side) for side in zip(*turns, strict=True))
             np.testing.assert_allclose(ours[2:], theirs[2:], rtol=1e-9)

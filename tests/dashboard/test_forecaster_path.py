@@ -1,12 +1,12 @@
-from urllib.parse import parse_qs, urlsplit
-from tercile_shared.read_options import ReadOptions
 import zipfile
+from urllib.parse import parse_qs, urlsplit
 
 import pytest
 import xarray as xr
 from playwright.sync_api import expect
 
 import tercile as api
+from tercile_shared.read_options import ReadOptions
 from tests.support import small_run
 from tests.support.services import KEY, environment, service
 

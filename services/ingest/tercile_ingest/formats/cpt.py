@@ -1,6 +1,7 @@
 """The text files of IRI's Climate Predictability Tool (CPT), as blocks of rows under their tags."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from tercile_shared.errors import InputError
@@ -23,13 +24,13 @@ class Block:
 
 def is_cpt(text: str) -> bool:
     marked = re.search(r"^[\s\"]*(xmlns:cpt|cpt:\w+)", text, re.IGNORECASE | re.MULTILINE)
-    return bool(marked or _UNTAGGED_GRID.match(text) or _dated_grid_rows([cells for _, cells in _lines(text)]))
+    return bool(marked or _UNTAGGED_GRID.match(text) or _dated_grid_rows(text))
 
 
 def blocks_of(text: str, file: InputFile) -> list[Block]:
     """A block is a line of tags and the rows under it. Tags that it leaves out carry over from the block before."""
-    if "cpt:" not in text.lower() and (height := _dated_grid_rows([cells for _, cells in _lines(text)])):
-        return _untagged_blocks(_lines(text), height, file)
+    if "cpt:" not in text.lower() and (height := _dated_grid_rows(text)):
+        return _untagged_blocks(list(_lines(text)), height, file)
     blocks, listed = [Block({}, 1)], 0
     for number, line in enumerate(text.splitlines(), 1):
         line = line.strip(' "')
@@ -61,10 +62,12 @@ def _cells(line: str) -> list[str]:
     return cells[1:] if len(cells) > 1 and not cells[0] else cells or [""]
 
 
-def _dated_grid_rows(rows: list[list[str]]) -> int | None:
+def _dated_grid_rows(text: str) -> int | None:
     """Version 9 has no tags. Each grid is a row of its date and longitudes, then a row for each latitude."""
-    if len(rows) < 2 or not _CORNER.fullmatch(rows[0][0]) or not all(map(_NUMBER.fullmatch, rows[0][1:] or [""])):
+    corner, *longitudes = next(_lines(text), (0, [""]))[1]
+    if not _CORNER.fullmatch(corner) or not all(map(_NUMBER.fullmatch, longitudes or [""])):
         return None
+    rows = [cells for _, cells in _lines(text)]
     height = next((n for n, row in enumerate(rows[1:]) if _CORNER.fullmatch(row[0])), len(rows) - 1)
     lat, lon = (
         [float(cell.lower().replace(",", ".").replace("d", "e")) for cell in cells if _NUMBER.fullmatch(cell)]
@@ -88,5 +91,5 @@ def _untagged_blocks(lines: list[tuple[int, list[str]]], height: int, file: Inpu
     return blocks
 
 
-def _lines(text: str) -> list[tuple[int, list[str]]]:
-    return [(number, _cells(line.strip())) for number, line in enumerate(text.splitlines(), 1) if line.strip("\t,; ")]
+def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
+    return ((number, _cells(line.strip())) for number, line in enumerate(text.splitlines(), 1) if line.strip("\t,; "))

@@ -11,7 +11,7 @@ from tercile_ingest.formats.sheets import Sheet, SheetBuilder
 from tercile_shared.errors import InputError
 
 _MOST_LINES_IN_CELL = 4
-_LONG_RUN = 100_000
+_LONG_RUN = 20_000
 # Fortran leaves no space before a negative number that fills its column.
 _RUN_TOGETHER = re.compile(r"-(?<=\d-)(?=\d*\.\d)")
 _WORD = re.compile(r'"[^"]*"|\S+')

@@ -14,6 +14,7 @@ from tercile_ingest.formats.lazy import Array
 _NEWLINE, _QUOTE, _SPACE = b'\n" '
 _WORD = 8
 _MOST_WORDS = 12
+_FEW = 0.2
 # Odd, so that no two cells of one word share a hash.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _QUOTED = re.compile(r' *"((?:[^"]|"")*)"')
@@ -64,6 +65,16 @@ def unquoted(cell: bytes) -> str:
 
 def _factorised(content: bytes, starts: Array, lengths: Array) -> tuple[Array, Array] | None:
     """Cells are read eight bytes at a time, as numbers, and told apart by a hash of those. None if two share a hash."""
+    long = np.flatnonzero(lengths > _WORD)
+    if 0 < long.size < _FEW * lengths.size:
+        # A row's one date would otherwise double the work for all its numbers.
+        short = lengths.copy()
+        short[long] = 0
+        most, few = _factorised(content, starts, short), _factorised(content, starts[long], lengths[long])
+        if most is None or few is None:
+            return None
+        most[0][long] = few[0] + most[1].size
+        return most[0], np.concatenate([most[1], few[1]])
     count = max(1, -(-int(lengths.max()) // _WORD))
     words = np.ndarray(len(content), f"V{_WORD * count}", content + bytes(_WORD * count), strides=(1,))
     masks = (np.arange(_WORD * count) < np.arange(_WORD * count + 1)[:, None]).astype(np.uint8) * np.uint8(255)

@@ -57,6 +57,11 @@ class Sheet:
         codes = self.codes[position] if position < len(self.codes) else np.zeros(len(self), np.int32)
         return Cells(self, codes[rows])
 
+    @cached_property
+    def initials(self) -> Array:
+        """The first letter of each of `cells`."""
+        return np.array(self.cells, "U1")
+
     def decoded(self, codes: Array) -> list[Cell]:
         return [self.cells[code] if code >= 0 else float(self.decimals[~code]) for code in codes.tolist()]
 
@@ -102,6 +107,10 @@ class Cells:
         """What `read` gives for each row. It is called once for each distinct cell."""
         return np.asarray(np.array([read(cell) for cell in self.distinct], dtype)[self.index])
 
+    def begin_with(self, letters: str) -> Array:
+        """Much faster than `map`, for a column of thousands of dates. No long decimal counts."""
+        return np.asarray(np.isin(self.sheet.initials, list(letters))[self.codes.clip(0)])
+
     @cached_property
     def _factors(self) -> tuple[list[Cell], Array]:
         index, codes = in_order_of_appearance(self.codes)
@@ -114,7 +123,6 @@ class SheetBuilder:
     def __init__(self, file_name: str) -> None:
         self.file_name, self.height = file_name, 0
         self._known: dict[Cell, int] = {"": 0}
-        self._met: dict[bytes, int] = {}
         self._decimals: list[Array] = [np.empty(0)]
         self._runs: list[tuple[int, Array, Array]] = []
 
@@ -130,11 +138,10 @@ class SheetBuilder:
 
     def add_parted(self, cells: Parted) -> None:
         def codes(chosen: Array) -> list[int]:
-            met = self._met
-            return [
-                met.get(raw) or met.setdefault(raw, self._code(unquoted(raw)))
-                for raw in cells.distinct[chosen].tolist()
-            ]
+            raw, known = cells.distinct[chosen].tolist(), self._known
+            if raw and (joined := b"\n".join(raw)).isascii() and b'"' not in joined:
+                return [known.setdefault(text.strip(_SPACE), len(known)) for text in joined.decode().split("\n")]
+            return [self._code(unquoted(cell)) for cell in raw]
 
         self._add(cells, codes)
 

@@ -63,9 +63,12 @@ def _differ(one: xr.DataArray, other: xr.DataArray) -> bool:
         or one.dims != other.dims
     ):
         return False
-    shared = {dim: np.intersect1d(one[dim].values, other[dim].values) for dim in one.dims}
-    if not all(labels.size for labels in shared.values()):
-        return False
+    shared = {}
+    # Places come last, and are what most parts do not share.
+    for dim in one.dims[::-1]:
+        shared[dim] = np.intersect1d(one.coords.variables[dim].values, other.coords.variables[dim].values)
+        if not shared[dim].size:
+            return False
     if one.size > _MOST_VALUES or other.size > _MOST_VALUES:
         middles = {dim: labels[max(0, labels.size // 2 - 15) :][:30] for dim, labels in shared.items()}
         shared = {dim: labels if dim in ("lat", "lon", "station") else labels[:3] for dim, labels in middles.items()}

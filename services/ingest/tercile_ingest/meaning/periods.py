@@ -58,7 +58,7 @@ def periods_of(
     if span:
         return Periods("months", first_days(months_of(stamps)), span)
     stamps = stamps if bounds is None else bounds.beginnings(stamps)
-    steps = np.diff(np.unique(stamps))
+    steps = _steps(stamps)
     if not steps.size:
         return Periods("unknown", stamps)
     if steps.min() >= _SHORTEST_MONTH:
@@ -67,11 +67,17 @@ def periods_of(
     return Periods("days", stamps - DAY) if periods.kind == "days" and file.options.dated_at == "last" else periods
 
 
+def _steps(stamps: Array) -> Array:
+    """The time from each distinct stamp to the next."""
+    steps = np.diff(np.sort(stamps, kind="stable"))
+    return np.asarray(steps[steps != np.timedelta64(0, "s")])
+
+
 def within_months(stamps: Array) -> Periods:
     """Days, or the dekads or pentads of each month. Each of those has its own day, be it first, middle or last."""
     months, days = months_of(stamps), day_of_month(stamps)
     distinct = np.unique(np.where(days == days_in(months), 31, days))
-    step = (np.diff(np.unique(stamps)) / DAY).min(initial=31)
+    step = (_steps(stamps) / DAY).min(initial=31)
     for kind, parts in _PARTS.items() if step > 1 else ():
         length = 30 // parts
         held = np.bincount(np.minimum((distinct - 1) // length, parts - 1), minlength=parts)

@@ -81,10 +81,10 @@ def positive_codes(values: Array, quantity: str, *, daily: bool) -> tuple[tuple[
     together, or if it would be a day's rain of 888 mm or more.
     """
     large = values[values > 0.95 * _POSITIVE_CODES[0]]
-    present = [code for code in _POSITIVE_CODES if is_code(large, (code,)).any()]
-    if not present:
+    if not (among := is_code(large, _POSITIVE_CODES)).any():
         return (), ()
-    coded, large = large[is_code(large, tuple(present))], large[~is_code(large, tuple(present))]
+    coded, large = large[among], large[~among]
+    present = [code for code in _POSITIVE_CODES if is_code(coded, (code,)).any()]
     others = values.ravel()[:: 1 + values.size // _SAMPLED]
     others = others[np.isfinite(others) & ~is_code(others, tuple(present))]
     top = max(np.abs(others).max(initial=0), large.max(initial=0))

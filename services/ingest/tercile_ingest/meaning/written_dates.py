@@ -1,11 +1,15 @@
 """Years, months, dates and seasons as people and programs write them, in cells and in the names of files."""
 
 import re
-from collections.abc import Mapping, Sequence
+from array import array
+from collections.abc import Sequence
 from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
+from tercile_ingest.formats.lazy import Array
 from tercile_ingest.formats.sheets import Cell
 from tercile_ingest.meaning.cells import Unreadable, roman_number, simplified, whole_number
 from tercile_ingest.meaning.dates import fractional_month
@@ -33,6 +37,9 @@ class Stamp(NamedTuple):
     """0 where only a month is given."""
     span: int = 0
     """The months that it covers, where it says so."""
+
+
+_NO_DATE, _MONTH, _DAY = Stamp(0, 0), 1, 2
 
 
 def as_year(cell: Cell) -> tuple[int, bool] | None:
@@ -85,34 +92,49 @@ def day_and_clock(cell: Cell) -> tuple[str, int | None]:
 
 
 def as_dates(cells: Sequence[Cell], file: InputFile) -> list[Stamp | None]:
-    """The distinct cells of a column as dates; None for what is not one.
+    """The distinct cells of a column as dates; None for what is not one."""
+    return as_stamps(date_fields(cells, file))
+
+
+def as_stamps(fields: Array) -> list[Stamp | None]:
+    return [Stamp(*row) if row[0] else None for row in fields.tolist()]
+
+
+def date_fields(cells: Sequence[Cell], file: InputFile) -> Array:
+    """A row of a `Stamp`'s fields for each cell, with the year 0 for what is not a date.
 
     All together settle whether day or month comes first, and whether 1981.10 is October or a tenth of the way in.
     """
     if (decimal := _decimal_years(cells)) is not None:
-        return decimal
-    readings = {cell: _readings(cell) for cell in cells}
-    either = {cell: pair for cell, pair in readings.items() if len(pair) == 2}
-    choice = _date_order(either, file) if either else 0
-    chosen = {cell: found[choice if len(found) == 2 else 0] if found else None for cell, found in readings.items()}
-    numbered = {cell: stamp for cell, stamp in chosen.items() if stamp and _PART_OF_MONTH.fullmatch(simplified(cell))}
-    step = 10 if max((stamp.day for stamp in numbered.values()), default=0) <= 3 else 5
-    chosen |= {cell: stamp._replace(day=(stamp.day - 1) * step + 1) for cell, stamp in numbered.items()}
-    return [stamp if (stamp := chosen[cell]) and _is_possible(stamp) else None for cell in cells]
+        return np.array([stamp or _NO_DATE for stamp in decimal], np.int16)
+    packed = np.frombuffer(b"".join(map(_packed, cells)), np.int16).reshape(-1, 2 * len(_NO_DATE) + 1)
+    readings, numbered = packed[:, :-1].reshape(-1, 2, len(_NO_DATE)), packed[:, -1] == 1
+    fields = readings[:, _date_order(cells, readings, file)].copy()
+    parts = fields[numbered, _DAY]
+    fields[numbered, _DAY] = (parts - 1) * (10 if parts.max(initial=0) <= 3 else 5) + 1
+    fields[(fields[:, _MONTH] < 1) | (fields[:, _MONTH] > 12) | (fields[:, _DAY] > 31)] = _NO_DATE
+    return fields
 
 
+@lru_cache(maxsize=65536)
+def _packed(cell: Cell) -> bytes:
+    """A cell read day first and month first, and whether it numbers a dekad or pentad. Stations share their dates."""
+    found = _readings(cell) or (_NO_DATE,)
+    numbered = bool(found[0].year and _PART_OF_MONTH.fullmatch(simplified(cell)))
+    return array("h", [min(number, _LAST_YEAR) for number in (*found[0], *found[-1], numbered)]).tobytes()
+
+
+@lru_cache(maxsize=4096)
 def is_date(cell: Cell) -> bool:
     decimal = _DECIMAL_YEAR.fullmatch(simplified(cell))
     if decimal and len(decimal[2] or "") > 1 and _FIRST_YEAR <= int(decimal[1]) <= _LAST_YEAR:
         return True
-    return any(map(_is_possible, _readings(cell)))
-
-
-def _is_possible(stamp: Stamp) -> bool:
-    return 1 <= stamp.month <= 12 and stamp.day <= 31
+    return any(1 <= stamp.month <= 12 and stamp.day <= 31 for stamp in _readings(cell))
 
 
 def _decimal_years(cells: Sequence[Cell]) -> list[Stamp | None] | None:
+    if not any(_DECIMAL_YEAR.fullmatch(simplified(cell)) for cell in cells[:: 1 + len(cells) // 100]):
+        return None
     matches = [_DECIMAL_YEAR.fullmatch(simplified(cell)) for cell in cells]
     years = [float(f"{m[1]}.{m[2] or 0}") if m and _FIRST_YEAR <= int(m[1]) <= _LAST_YEAR else None for m in matches]
     fractions = [(m[2] or "").rstrip("0") for m, year in zip(matches, years, strict=True) if m and year]
@@ -126,22 +148,24 @@ def _decimal_years(cells: Sequence[Cell]) -> list[Stamp | None] | None:
     return [None if month is None else Stamp(1970 + month // 12, month % 12 + 1) for month in months]
 
 
-def _date_order(either: Mapping[Cell, tuple[Stamp, ...]], file: InputFile) -> int:
-    if file.options.date_order:
+def _date_order(cells: Sequence[Cell], readings: Array, file: InputFile) -> int:
+    """Which of the `readings`, by (cell, order, field), is meant: 0 for day first, and 1 for month first."""
+    differ = (readings[:, 0] != readings[:, 1]).any(axis=1)
+    if file.options.date_order or not differ.any():
         return int(file.options.date_order == "mdy")
-    fitting = [choice for choice in (0, 1) if all(pair[choice].month <= 12 for pair in either.values())]
-    if len(fitting) == 2 and any(first != second for first, second in either.values()):
+    either = readings[differ]
+    fitting = [order for order in (0, 1) if (either[:, order, _MONTH] <= 12).all()]
+    if len(fitting) == 2:
         # A monthly series keeps to one day of the month.
-        steady = [choice for choice in fitting if {pair[choice].day for pair in either.values()} == {1}]
-        fitting = steady if len(either) > 1 else []
+        dated = readings[readings[:, 0, _DAY] > 0]
+        fitting = [order for order in fitting if len(dated) > 1 and (dated[:, order, _DAY] == 1).all()]
     if not fitting:
-        example = next((cell for cell, pair in either.items() if pair[0] != pair[1]), "")
         day_first, month_first = (file.option("date_order", order) for order in ("dmy", "mdy"))
+        example = cells[int(differ.argmax())]
         raise Unreadable(f"{example!r} could have its day or its month first. Set {day_first} or {month_first}")
     return fitting[0]
 
 
-@lru_cache(maxsize=65536)
 def _readings(cell: Cell) -> tuple[Stamp, ...]:
     """None, one, or two for a date that may be day first or month first."""
     text = cell if isinstance(cell, str) and _ISO.fullmatch(cell) else day_and_clock(cell)[0].rstrip(".")

@@ -1,6 +1,7 @@
 """Finding the tables in a sheet: their headings, and what titles, notes and footers say of them."""
 
 import re
+import string
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import pairwise
@@ -52,7 +53,7 @@ class Block:
 
     def clues(self, period: str) -> str:
         """What may show who made the table."""
-        top = self.sheet.rows(self.rows.start, self.rows.start + SEARCHED_ROWS)
+        top = map(self.sheet.__getitem__, self.rows[:SEARCHED_ROWS])
         first = next((row for row in top if any(map(is_number, row[:70]))), [])
         footer = [
             label(cell) for row in self.sheet.rows(self.rows.stop - 15, self.rows.stop) if len(row) < 4 for cell in row
@@ -122,6 +123,8 @@ def _repeats(sheet: Sheet, first: int) -> list[int]:
     """The rows, from this one on, that begin as it does."""
     signature, rows = _signature(sheet[first]), np.arange(first, len(sheet), dtype=np.int32)
     rows = rows[np.minimum(sheet.lengths[first:], 4) == len(signature)]
+    if not signature[0][:1].isdigit():
+        rows = rows[~sheet.column(0, rows).begin_with(string.digits)]
     for position, text in enumerate(signature):
         rows = rows[sheet.column(position, rows).map(partial(_reads_as, text))]
     return list(rows.tolist())

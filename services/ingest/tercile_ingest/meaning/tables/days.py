@@ -9,7 +9,7 @@ from tercile_ingest.meaning.dates import DAY, day_of_month, days_in, first_days,
 from tercile_ingest.meaning.periods import Periods, periods_of
 from tercile_ingest.meaning.tables.records import Records, groups, where
 from tercile_ingest.meaning.tables.series import Series
-from tercile_ingest.meaning.tables.table import grouped
+from tercile_ingest.meaning.tables.table import grouped, runs
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices, listed
 
@@ -113,14 +113,15 @@ def _tell_impossible(records: Records, file: InputFile, notices: Notices) -> Non
 def to_months(records: Records, periods: Periods, rule: MonthlyRule, notices: Notices) -> Records:
     name, values = rule.file.name, records["value"]
     notices.add("daily_to_monthly", f"{name}: {rule.in_words(periods.kind)}", "info")
-    days = np.ones(1, np.int8)
+    days = np.broadcast_to(np.int8(1), values.size)
     if periods.kind != "days":
         days = Periods(periods.kind, first_days(records["month"]) + (records["day"] - 1) * DAY).days
     first, group = groups(records, ignoring=("day",))
     months = {key: labels[first] for key, labels in records.items() if key != "day"}
     sums, covered = np.zeros(first.size), np.zeros(first.size, np.int16)
-    np.add.at(sums, group, rule.amounts(values, days))
-    np.add.at(covered, group, (np.isfinite(values) * days).astype(np.int16))
+    for run in runs(values.size):
+        np.add.at(sums, group[run], rule.amounts(values[run], days[run]))
+        np.add.at(covered, group[run], (np.isfinite(values[run]) * days[run]).astype(np.int16))
     months["value"] = rule.months(sums, covered, days_in(months["month"]))
     if lost := int((np.isnan(months["value"]) & (covered > 0)).sum()):
         notices.add("incomplete_months", f"{name}: {lost} months lack too many days, and are missing.")

@@ -14,7 +14,7 @@ from tercile_ingest.meaning.dates import DAY, days_in, first_days, month_number
 from tercile_ingest.meaning.leads import unit_in
 from tercile_ingest.meaning.roles import is_summary, role_of
 from tercile_ingest.meaning.tables.table import Table
-from tercile_ingest.meaning.written_dates import Stamp, as_month, as_year, day_and_clock, is_date
+from tercile_ingest.meaning.written_dates import Stamp, as_month, as_stamps, as_year, day_and_clock, is_date
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 
@@ -88,7 +88,8 @@ class ForecastTable(Table):
             days = self.each(column, whole_number, int)
             return Moments(_FIRST_NUMBERED_DAY + (days - 1) * DAY, False, are_day_numbers=True)
         days_written, minutes = zip(*map(day_and_clock, distinct), strict=True)
-        read = dict(zip(distinct, zip(self.stamps(days_written, column), minutes, strict=True), strict=True))
+        stamps = as_stamps(self.date_fields(days_written, column))
+        read = dict(zip(distinct, zip(stamps, minutes, strict=True), strict=True))
         values = self.each(column, lambda cell: _moment(*read[cell]), "M8[s]")
         clocks = [each for each in minutes if each is not None]
         instants = any(clocks) or (bool(clocks) and not any(":" in label(cell) for cell in distinct))

@@ -66,8 +66,9 @@ def read(file: InputFile, notices: Notices) -> Variables | None:
 
 
 def is_index_text(text: str) -> bool:
+    lines = [line for line in text[:_HEAD_BYTES].split("\n") if line.strip(" \t\r,;") and not line.startswith("#")]
     try:
-        return _layout(NumericTable.of(text[:_HEAD_BYTES], "").lines(_HEADER_ROWS)) is not None
+        return _layout(NumericTable.of("\n".join(lines[:_HEADER_ROWS]), "").lines(_HEADER_ROWS)) is not None
     except InputError:
         return False
 

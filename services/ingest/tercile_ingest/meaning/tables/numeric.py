@@ -24,7 +24,7 @@ class NumericTable(Table):
     def of(cls, text: str, name: str) -> "NumericTable":
         """The lines that hold anything and are not comments. A date at a line's start becomes year, month and day."""
         sheet = text_sheet([_ISO_DATE.sub(r"\1\4\2\4\3\4", text.replace("\r\n", "\n").lstrip("\ufeff"))], name)
-        remarks = sheet.column(0).map(lambda cell: label(cell).startswith("#"))
+        remarks = sheet.column(0).begin_with("#")
         return cls(sheet, (), np.flatnonzero((sheet.lengths > 0) & ~remarks), InputFile(Path(), name))
 
     def lines(self, count: int) -> list[list[Cell]]:

@@ -80,7 +80,8 @@ def _candidates(block: Block, file: InputFile) -> Table:
     if block.layout.kind == "named" and not _has_stations(block):
         wanted[[row - block.rows.start for row in block.about_columns.values() if row in block.rows]] = False
     table = Table(sheet, block.header, rows[wanted], file)
-    remarks = table.cells(0).map(lambda cell: label(cell).startswith("#") and not is_blank(cell))
+    remarks = table.cells(0).begin_with("#")
+    remarks[remarks] = ~table.cells(0)[remarks].map(is_blank)
     return table.only(~remarks) if remarks.any() else table
 
 
@@ -203,15 +204,14 @@ def _parsed(role: str, table: Table, position: int) -> list[Array]:
         "day": _as_count, "dekad": partial(_as_count, most=36), "doy": partial(_as_count, most=366),
         "start": lambda cell: (month := as_month(cell)) and (0, month),
     }  # fmt: skip
-    found: Sequence[Sequence[int] | int | None]
     if role == "date" or (role == "start" and any(map(is_date, cells.distinct[:20]))):
-        found = [stamp and stamp[:width] for stamp in table.stamps(cells.distinct, position)]
+        fields = table.date_fields(cells.distinct, position)[:, :width]
+        fields[fields[:, 0] == 0] = _NONE
     else:
-        found = [parsers[role](cell) for cell in cells.distinct]
-    fields = np.full((len(found), width), _NONE, np.int32 if role == "member" else np.int16)
-    for row, each in enumerate(found):
-        if each is not None:
-            fields[row] = each
+        fields = np.full((len(cells.distinct), width), _NONE, np.int32 if role == "member" else np.int16)
+        for row, found in enumerate(map(parsers[role], cells.distinct)):
+            if found is not None:
+                fields[row] = found
     return [field[cells.index] for field in fields.T]
 
 

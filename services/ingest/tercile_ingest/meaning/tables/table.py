@@ -12,9 +12,11 @@ from tercile_ingest.formats.lazy import Array
 from tercile_ingest.formats.sheets import Cell, Cells, Sheet, in_order_of_appearance
 from tercile_ingest.meaning.cells import Unreadable, as_typed, is_number, label
 from tercile_ingest.meaning.positions import as_degrees, hemisphere, side_under
-from tercile_ingest.meaning.written_dates import Stamp, as_dates
+from tercile_ingest.meaning.written_dates import date_fields
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
+
+_RUN = 2**16
 
 
 class Names(NamedTuple):
@@ -76,10 +78,10 @@ class Table:
                 self.unreadable(int(np.argmax(cells.index == number)), position, error)
         return np.asarray(np.array(found, dtype)[cells.index])
 
-    def stamps(self, cells: Sequence[Cell], position: int) -> list[Stamp | None]:
-        """The dates in a column's distinct `cells`."""
+    def date_fields(self, cells: Sequence[Cell], position: int) -> Array:
+        """The dates in a column's distinct `cells`: see `date_fields`."""
         try:
-            return as_dates(cells, self.file)
+            return date_fields(cells, self.file)
         except Unreadable as error:
             raise InputError(f"{self.sheet.place()}, column {self._called(position)}: the date {error}.") from error
 
@@ -134,9 +136,19 @@ def grouped(*labels: Array) -> tuple[Array, Array]:
     """The first row of each group with the same whole-number labels, and each row's group, in the labels' order."""
     code, size = _combined(labels)
     rows = np.full(size, code.size, np.int32)
-    np.minimum.at(rows, code, np.arange(code.size, dtype=np.int32))
+    for run in runs(code.size):
+        np.minimum.at(rows, code[run], np.arange(run.start, run.stop, dtype=np.int32))
     used = rows < code.size
-    return (rows, code) if used.all() else (rows[used], (np.cumsum(used, dtype=np.int32) - 1)[code])
+    if not used.all():
+        numbers = np.cumsum(used, dtype=np.int32) - 1
+        for run in runs(code.size):
+            code[run] = numbers.take(code[run])
+    return rows[used], code
+
+
+def runs(size: int) -> list[slice]:
+    """Long arrays are worked on in runs that fit the processor's cache, which also spares their temporary copies."""
+    return [slice(first, min(first + _RUN, size)) for first in range(0, size, _RUN)]
 
 
 def count_groups(*labels: Array) -> int:
