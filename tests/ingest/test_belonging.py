@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
+from tercile_ingest.seasonal import stage
 from tercile_shared.errors import InputError
 from tests.ingest.builders import iri_model, observations, prepare, said, save, write_table
 
@@ -128,8 +129,6 @@ def test_a_file_that_is_never_used_is_named(tmp_path, world, doubts):
 
 
 def test_an_unused_file_is_named_again_when_the_run_comes_from_the_cache(tmp_path, world):
-    from tercile_ingest.seasonal import stage
-
     other_start = save(iri_model(start=3, years=[2021], leads=[0, 1]), tmp_path / "march.nc")
     job = prepare(tmp_path, world.observed(), [world.model(), other_start], starts=[9], targets=["OND"])
     before = said(job.notices)["file_unused"]

@@ -214,3 +214,11 @@ def test_a_runs_area_or_language_hints_at_the_code_page(tmp_path, name, encoding
         tmp_path, obs, model, stations=stations, targets=["Oct"], title=name if hint == "language" else None
     )
     assert (data.station.item(), np.isfinite(data.model_mean).all()) == (name, True)
+
+
+def test_netcdf_with_one_station_has_a_position_and_no_grid(tmp_path):
+    table = read(
+        write_table(tmp_path / "a.csv", [["Station", "Lat", "Lon", "Year", *MONTHS], ["A", 12.5, 75.5, *YEAR]])
+    )
+    array = read(save(table.drop_attrs().assign_attrs(units="mm"), tmp_path / "a.nc"))
+    assert (array.dims, position(array), series(array)) == (("time", "station"), (12.5, 75.5), series(table))

@@ -350,3 +350,12 @@ def test_months_have_no_days_to_keep(tmp_path):
 
 def test_days_that_are_dated_by_the_morning_of_their_reading(tmp_path):
     assert series(read(daily_table(tmp_path / "a.csv", rain), daily=True, dated_at="last"))["2001-01-04"] == 12.5
+
+
+@pytest.mark.parametrize("daily", [False, True])
+def test_a_run_gets_the_same_season_whether_a_tables_days_are_kept_or_not(tmp_path, daily):
+    days = pd.date_range("2000", "2011-12-31")
+    rows = [["Station", "Lat", "Lon", "Date", "Rain"], *(["A", 10, 102, f"{day:%F}", day.day % 3] for day in days)]
+    obs = write_table(tmp_path / "obs.csv", rows)
+    data = prepared(tmp_path, obs, iri_model(), targets=["OND"], options={obs: {"daily": daily}})
+    assert data.observed.sel(year=2000).item() == 31 + 30 + 31

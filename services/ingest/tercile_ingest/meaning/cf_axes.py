@@ -93,7 +93,7 @@ class Axes:
             role: name
             for name, variable in self.stored.items()
             if variable.shape in ((), (1,)) and name not in self.variable.dims and (role := self.role(name))
-            if variable.dims != (sources.get("time"),)
+            if variable.dims not in ((sources.get("time"),), (sources.get("station"),))
         }
         lead = sources.get("lead") or single.get("lead")
         if lead and "lead" not in sources and self._is_analysis(lead, sources):
