@@ -87,12 +87,6 @@ class Cells:
     def __getitem__(self, rows: Array | slice) -> "Cells":
         return Cells(self.sheet, self.codes[rows])
 
-    def sample(self, size: int) -> list[Cell]:
-        """About `size` cells: half from the top, and half from all the way down."""
-        if len(self) <= size:
-            return list(self)
-        return [*self[: size // 2], *self[size // 2 :: 2 * len(self) // size | 1]]
-
     @property
     def distinct(self) -> list[Cell]:
         """In the order in which they first appear."""

@@ -15,12 +15,11 @@ from tercile_ingest.formats.text import read_text
 from tercile_ingest.meaning.cells import Numbers, Unreadable, is_bracketed
 from tercile_ingest.meaning.dates import first_days, month_number
 from tercile_ingest.meaning.field import Field, Variables
-from tercile_ingest.meaning.periods import years_by_convention
+from tercile_ingest.meaning.periods import first_month_of
 from tercile_ingest.meaning.written_dates import as_dates
 from tercile_shared.categories import CATEGORIES
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
-from tercile_shared.months import Season
 from tercile_shared.notices import Notices
 
 
@@ -192,9 +191,7 @@ class _Reader:
         """The first month and the span of a period such as 1982-12/1983-02, 1980-06/09 or 2020-06-01/09-30."""
         match = PERIOD.fullmatch(text.strip())
         if not match and (stamp := as_dates([text], self.file)[0]) and not stamp.day:
-            season = Season(stamp.month, abs(stamp.span) or 1)
-            year = stamp.year + (years_by_convention(season, self.file, self.notices) if stamp.span < 0 else 0)
-            return month_number(year, season.first), season.span
+            return first_month_of(stamp, self.file, self.notices), abs(stamp.span) or 1
         if not match or not 1 <= int(match[2] or 1) <= 12:
             raise self._error(line, f"{text[:40]!r} is not a date such as 1982-10/12")
         month = int(match[2] or 1)

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from tercile_ingest.formats.lazy import Array
-from tercile_ingest.meaning.dates import DAY, first_days, month_number, month_text, months_of
+from tercile_ingest.meaning.dates import DAY, first_days, month_text, months_of
 from tercile_ingest.meaning.field import Field
-from tercile_ingest.meaning.periods import periods_of, years_by_convention
+from tercile_ingest.meaning.periods import first_month_of, periods_of
 from tercile_ingest.meaning.regrouping import regrouped, with_axis
 from tercile_ingest.meaning.written_dates import Stamp
 from tercile_shared.job import InputFile
-from tercile_shared.months import Season
 from tercile_shared.notices import Notices
 
 _MOST_LEADS = 7
@@ -35,15 +34,13 @@ def dated(raw: Field, file: InputFile, notices: Notices) -> Field:
 def dated_by_name(raw: Field, stamp: Stamp, file: InputFile, notices: Notices) -> Field:
     """A field with no dates of its own, or with only a placeholder, at the date in its file's name."""
     dim = "start" if "lead" in raw.axes else "time"
-    season = Season(stamp.month or 1, abs(stamp.span))
-    year = stamp.year + (years_by_convention(season, file, notices) if stamp.span < 0 else 0)
-    date = first_days([month_number(year, season.first)]) + max(stamp.day - 1, 0) * DAY
+    date = first_days([first_month_of(stamp, file, notices)]) + max(stamp.day - 1, 0) * DAY
     notices.add("dated_by_name", f"{file.name}: its date is taken from its name.", "info")
     raw = replace(raw, axes=raw.axes | {dim: date}) if dim in raw.axes else with_axis(raw, dim, date)
     if dim == "start":
         return raw
     return replace(
-        raw, span=season.span or None, bounds=None, attrs=raw.attrs | ({} if stamp.month else {"years_only": 1})
+        raw, span=abs(stamp.span) or None, bounds=None, attrs=raw.attrs | ({} if stamp.month else {"years_only": 1})
     )
 
 

@@ -14,6 +14,7 @@ from tercile_ingest.meaning import producers
 from tercile_ingest.meaning.dates import DAY, day_of_month, first_days, month_number, months_of
 from tercile_ingest.meaning.field import Field, Variables
 from tercile_ingest.meaning.leads import from_hours, nominal_starts
+from tercile_ingest.meaning.regrouping import lag_numbers
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
@@ -160,7 +161,7 @@ def _members(starts: Array, issued: Array, numbers: Array) -> Array:
     )
     if len(np.unique(runs[:, [0, 2]], axis=0)) == len(runs):
         return numbers
-    return np.asarray((np.arange(len(runs)) - np.searchsorted(runs[:, 0], runs[:, 0]))[run_of.ravel()])
+    return np.asarray(lag_numbers(runs[:, 0])[run_of.ravel()])
 
 
 def _field(name: str, messages: list[grib.Message], file: InputFile, notices: Notices) -> Field:

@@ -44,7 +44,13 @@ def with_common_periods(parts: list[xr.DataArray], file: InputFile, notices: Not
     return parts
 
 
-def clashes(parts: list[xr.DataArray]) -> Iterator[tuple[xr.DataArray, xr.DataArray]]:
+def tell_clashes(parts: list[xr.DataArray], notices: Notices, advice: str = "", *, expected: bool = False) -> None:
+    for earlier, later in islice(_clashes(parts), 3):
+        said = f"it differs from {earlier.attrs['file']} where they overlap, and is used there.{advice}"
+        notices.add("files_overlap", f"{later.attrs['file']}: {said}", "info" if expected else "warning")
+
+
+def _clashes(parts: list[xr.DataArray]) -> Iterator[tuple[xr.DataArray, xr.DataArray]]:
     """Pairs of parts, the earlier first, that give different values for one date and place."""
     latest: dict[object, list[int]] = defaultdict(list)
     for number, part in enumerate(parts):
@@ -89,9 +95,7 @@ def joined(parts: list[xr.DataArray], name: str, notices: Notices) -> xr.DataArr
             f"{undated[0].attrs['file']} has no date, in itself or in its name, so it cannot be joined to the others. "
             "Name each as rain_200101.nc is, or read them one at a time."
         )
-    for earlier, later in islice(clashes(parts), 3):
-        message = f"it differs from {earlier.attrs['file']} where they overlap, and is used there."
-        notices.add("files_overlap", f"{later.attrs['file']}: {message}")
+    tell_clashes(parts, notices)
     spans = {part.attrs["span"] for part in parts if "span" in part.attrs}
     if len({(part.dims, part.attrs["units"]) for part in parts}) > 1 or len(spans) > 1:
         raise InputError(f"The files in {name} differ in their axes, units or periods. Read them one at a time.")

@@ -29,8 +29,6 @@ class Leads(NamedTuple):
     values: Array
     units: str
     """`months`, `days` or `hours`."""
-    span: int | None = None
-    """The months that each value covers."""
     days_each: int | None = None
     """For weeks and pentads, the days that each value covers."""
 
@@ -68,7 +66,7 @@ def from_hours(hours: Array, unit: str = "hours") -> Leads:
         hours = hours - 12
     daily = bool((np.round(hours) % 24 == 0).all())
     each = int(HOURS_IN[unit]) // 24 if unit in ("pentads", "weeks") else None
-    return Leads(np.round(hours / (24 if daily else 1)).astype(np.int64), "days" if daily else "hours", None, each)
+    return Leads(np.round(hours / (24 if daily else 1)).astype(np.int64), "days" if daily else "hours", each)
 
 
 def nominal_starts(starts: Array) -> Array:
@@ -102,6 +100,6 @@ def months_apart(hours: Array) -> Leads | None:
         return None
     months = hours / _MONTH_HOURS
     if np.abs(months - np.round(months)).max() > 0.25:
-        return Leads(np.floor(months).astype(np.int64), "months", 1)
+        return Leads(np.floor(months).astype(np.int64), "months")
     # Steps that begin at 0 mark where months begin, and others where they end.
-    return Leads(np.round(months).astype(np.int64) - (months.min() > 0.5), "months", 1)
+    return Leads(np.round(months).astype(np.int64) - (months.min() > 0.5), "months")

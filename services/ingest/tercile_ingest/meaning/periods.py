@@ -9,7 +9,8 @@ import numpy as np
 
 from tercile_ingest.formats.lazy import Array
 from tercile_ingest.meaning.bounds import Bounds, months_within
-from tercile_ingest.meaning.dates import DAY, day_of_month, days_in, first_days, months_of
+from tercile_ingest.meaning.dates import DAY, day_of_month, days_in, first_days, month_number, months_of
+from tercile_ingest.meaning.written_dates import Stamp
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.months import Season
@@ -163,7 +164,7 @@ def years_ahead(orders: Sequence[Sequence[Season]], file: InputFile, notices: No
             ahead |= {season: years - min(within) for years, season in zip(passed, seasons, strict=True)}
     every = dict.fromkeys(season for seasons in orders for season in seasons)
     return {
-        season: ahead[season] if season in ahead else years_by_convention(season, file, notices) for season in every
+        season: ahead[season] if season in ahead else _years_by_convention(season, file, notices) for season in every
     }
 
 
@@ -177,7 +178,7 @@ def _across_new_year(seasons: Sequence[Season], passed: list[int], file: InputFi
     return {season: years - (file.options.dated_at == "last") for years, season in zip(passed, seasons, strict=True)}
 
 
-def years_by_convention(season: Season, file: InputFile, notices: Notices) -> int:
+def _years_by_convention(season: Season, file: InputFile, notices: Notices) -> int:
     """The same for a season on its own, where only the options or the convention can say."""
     if at := file.options.dated_at:
         return -((season.first - 1 + months_before(at, season.span)) // 12)
@@ -188,3 +189,10 @@ def years_by_convention(season: Season, file: InputFile, notices: Notices) -> in
             f"{file.option('dated_at', 'last')}.",
         )
     return 0
+
+
+def first_month_of(stamp: Stamp, file: InputFile, notices: Notices) -> int:
+    """Where a written date begins. A bare year begins in January, and a negative span leaves the year to be settled."""
+    season = Season(stamp.month or 1, abs(stamp.span))
+    year = stamp.year + (_years_by_convention(season, file, notices) if stamp.span < 0 else 0)
+    return int(month_number(year, season.first))

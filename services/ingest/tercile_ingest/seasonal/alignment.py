@@ -1,6 +1,7 @@
 """A net under all the readers: whether the models and the observations agree on which month and year it is."""
 
 import warnings
+from collections import defaultdict
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -42,12 +43,11 @@ def doubt_alignment(observed: Source, models: list[Source], own: Places, period:
     """`own` are the observations' places, of which a sample is read."""
     places, season = _sample(own), period.season
     monthly = all(stack.span in (0, 1) for stack in observed.stacks)
-    lengths = {1 if monthly and all(stack.span == 1 for stack in model.stacks) else season.span for model in models}
-    for span in sorted(lengths):
-        group = [
-            m for m in models if span == (1 if monthly and all(stack.span == 1 for stack in m.stacks) else season.span)
-        ]
-        offsets = np.zeros(1, int) if span == season.span and not (monthly and span == 1) else _offsets(period)
+    by_span: dict[int, list[Source]] = defaultdict(list)
+    for model in models:
+        by_span[1 if monthly and all(stack.span == 1 for stack in model.stacks) else season.span].append(model)
+    for span, group in sorted(by_span.items()):
+        offsets = _offsets(period) if monthly and span == 1 else np.zeros(1, int)
         with suppress(InputError), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             _doubt_group(observed, group, places, period, span, offsets, notices)
 
@@ -105,20 +105,19 @@ def _doubt_group(
     read = {
         model.name: record.at(months) for model in models if (record := _read(model, places, period, span, offsets))
     }
-    found = {name: _better_shift(_anomalies(values), truth, months) for name, values in read.items()}
-    if len(read) > 1 and (
-        together := _better_shift(np.nanmean([_anomalies(v) for v in read.values()], axis=0), truth, months)
-    ):
+    anomalies = {name: _anomalies(values) for name, values in read.items()}
+    shifted = {shift: _anomalies(truth.at(months + shift)) for shift in (0, *_SHIFTS)}
+    together = _better_shift(np.nanmean(list(anomalies.values()), axis=0), shifted) if len(read) > 1 else ""
+    if together:
         notices.add(
             "out_of_step", f"The models {together} Check the dates of {observed.file_names()}, and the models' leads."
         )
-        found = {}
     for model in (model for model in models if model.name in read):
         rain = observed.quantity == "rainfall" and not (
             observed.first.attrs.get("anomaly") or model.first.attrs.get("anomaly")
         )
         files = f"Check the dates and leads of {model.file_names()}, and the dates of {observed.file_names()}."
-        if said := found.get(model.name):
+        if not together and (said := _better_shift(anomalies[model.name], shifted)):
             notices.add("out_of_step", f"{model.name}'s forecasts {said} {files}")
         alike = model.quantity == observed.quantity and not model.first.attrs.get("anomaly")
         if span == 1 and alike and (shift := _cycle_shift(read[model.name], truth, months, rain=rain)):
@@ -154,8 +153,9 @@ def _fit(forecast: Array, observed: Array) -> tuple[float, float]:
     return float((a * b).sum() / np.sqrt(squares)), float(years * squares / ((a @ b.T) ** 2).sum())
 
 
-def _better_shift(forecast: Array, truth: _Record, months: Array) -> str:
-    fits = {shift: _fit(forecast, _anomalies(truth.at(months + shift))) for shift in (0, *_SHIFTS)}
+def _better_shift(forecast: Array, observed: dict[int, Array]) -> str:
+    """Both are anomalies, the `observed` ones by the months that they are shifted."""
+    fits = {shift: _fit(forecast, values) for shift, values in observed.items()}
     fit, _ = fits.pop(0)
     shift, (better, pairs) = max(fits.items(), key=lambda item: np.nan_to_num(item[1][0], nan=-1))
     # A fit under zero is no evidence for any other date. Fisher's z has the variance 1 / (n - 3).

@@ -3,13 +3,12 @@
 import re
 import warnings
 from collections.abc import Mapping
-from itertools import islice
 
 import numpy as np
 import xarray as xr
 
 from tercile_ingest.formats.lazy import Array
-from tercile_ingest.meaning.joining import clashes
+from tercile_ingest.meaning.joining import tell_clashes
 from tercile_ingest.meaning.vocabulary import model_families
 from tercile_ingest.seasonal.ensembles import Ensemble
 from tercile_ingest.seasonal.gather import Yearly
@@ -54,9 +53,7 @@ def _same_variable(one: xr.DataArray, other: xr.DataArray) -> bool:
 def doubt_overlaps(source: Source, notices: Notices, *, observed: bool = False) -> None:
     """Observations are revised, but a model's past runs are not."""
     advice = "" if observed else f" If they are two models, give each its own name, and not both {source.given_as}."
-    for earlier, later in islice(clashes(source.arrays), 3):
-        said = f"it differs from {earlier.attrs['file']} where they overlap, and is used there.{advice}"
-        notices.add("files_overlap", f"{later.attrs['file']}: {said}", "info" if observed else "warning")
+    tell_clashes(source.arrays, notices, advice, expected=observed)
 
 
 def doubt_perfect_fit(source: Source, forecast: Yearly, observed: Yearly, notices: Notices) -> None:

@@ -150,7 +150,8 @@ def _cube(records: Records, names: list[str], file: DataFile, notices: Notices) 
             )
             notices.add("lead_convention", f"{file.name}: {rule} ({file.option('first_lead', 'N')}).", "info")
         months, labels = months - lead, {"lead": lead}
-    labels |= {key: records[key].astype(np.int64) for key in ("member",) if key in records}
+    if "member" in records:
+        labels["member"] = records["member"].astype(np.int64)
     first, when = grouped(months, day)
     found = {dim: np.unique(values, return_inverse=True) for dim, values in labels.items()}
     axes: dict[str, Array] = {
