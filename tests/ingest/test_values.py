@@ -69,6 +69,10 @@ FILES = {
             *(f"{ID},{d:%Y%m%d},PRCP,{tenths(d)},,,I,0700" for d in DAYS),
         ],
     ),
+    "ghcn_in_wide_letters": (
+        None,
+        ["ID,DATE,ELEMENT,DATA_VALUE", *(f"{ID},{d:%Y%m%d},\uff30\uff32\uff23\uff30,{tenths(d)}" for d in DAYS)],
+    ),
     "ghcn_under_a_title": ("PRCP", ["Our station", "", *(f"{ID},{d:%Y%m%d},PRCP,{tenths(d)},,,I," for d in DAYS)]),
     "ghcn_reordered_with_a_row_of_units": (
         "PRCP",

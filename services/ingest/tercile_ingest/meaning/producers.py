@@ -9,6 +9,7 @@ import numpy as np
 
 from tercile_ingest.formats.lazy import Array
 from tercile_ingest.meaning.vocabulary import Quantity
+from tercile_shared.months import plain
 
 
 class Convention(NamedTuple):
@@ -86,7 +87,7 @@ def clues(**parts: Sequence[object] | str) -> str:
 
 def conventions_for(variable: str, known: str) -> list[Convention]:
     """Those that a variable may follow, given its file's `clues`. Its values then choose among them."""
-    name = variable.strip().lower()
+    name = plain(variable)
     return [row for row in CONVENTIONS if re.fullmatch(row.variable, name) and re.search(row.clue, known, re.DOTALL)]
 
 
