@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tercile._files import File
     from tercile._reading import read
     from tercile._result import Result
-    from tercile._runs import forecast, intraseasonal, perturb, superensemble, verify
+    from tercile._runs import forecast, intraseasonal, perturb, superensemble, verify, weekly
     from tercile_shared.notices import Notice
 
 __all__ = [
@@ -36,10 +36,11 @@ __all__ = [
     "scores",
     "superensemble",
     "verify",
+    "weekly",
 ]
 
 _HOMES = {
-    **dict.fromkeys(("forecast", "intraseasonal", "perturb", "superensemble", "verify"), "tercile._runs"),
+    **dict.fromkeys(("forecast", "intraseasonal", "perturb", "superensemble", "verify", "weekly"), "tercile._runs"),
     "Client": "tercile._client",
     "File": "tercile._files",
     "Notice": "tercile_shared.notices",

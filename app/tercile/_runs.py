@@ -54,6 +54,11 @@ def forecast(
     return run_kind("seasonal", out=out, observations=observations, models=models, **options)
 
 
+def weekly(observations: Any, models: Mapping[str, Any], *, out: PathLike | None = None, **options: Any) -> Result:
+    """Forecast weeks 1 to 4, or dekads, from reforecasts and daily observations. The arguments are as for `forecast`."""
+    return run_kind("weekly", out=out, observations=observations, models=models, **options)
+
+
 def intraseasonal(
     observations: Any, models: Mapping[str, Any], *, out: PathLike | None = None, **options: Any
 ) -> Result:

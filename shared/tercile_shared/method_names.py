@@ -25,6 +25,7 @@ METHOD_NAMES: dict[str, dict[str, str]] = {
         "hybrid": "Hybrid through an index",
         "smm+hybrid": "Simple mean + hybrid",
     },
+    "weekly": {"best": "Pooled regression", "elr": "Extended logistic regression", "count": "Member counting"},
     "superensemble": {
         "best": "Regularised superensemble",
         "superensemble": "Classical superensemble",
@@ -35,11 +36,12 @@ METHOD_NAMES: dict[str, dict[str, str]] = {
     "perturbation": {"ensemble_mean": "Ensemble mean", "control": "Control run", "persistence": "Persistence"},
 }
 """By kind of run, then code."""
+_TERCILE_METHODS = METHOD_NAMES["weekly"] | METHOD_NAMES["seasonal"]
 
 
 def method_name(code: str, kind: str = "seasonal") -> str:
     """For a label that is known to be a method's. Use `source_names` where it could be a model's."""
-    return METHOD_NAMES.get(kind, METHOD_NAMES["seasonal"]).get(code, code)
+    return METHOD_NAMES.get(kind, _TERCILE_METHODS).get(code) or _TERCILE_METHODS.get(code, code)
 
 
 def source_names(result: "xr.Dataset", kind: str = "seasonal") -> dict[str, str]:

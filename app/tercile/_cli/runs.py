@@ -21,6 +21,7 @@ from tercile_shared.specs.base import NAMED_GROUPS
 
 KINDS = {
     "forecast": "seasonal",
+    "weekly": "weekly",
     "intraseasonal": "intraseasonal",
     "superensemble": "superensemble",
     "perturb": "perturbation",

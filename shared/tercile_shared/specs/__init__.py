@@ -9,8 +9,11 @@ from tercile_shared.specs.perturbation import PerturbationSpec
 from tercile_shared.specs.seasonal import SeasonalSpec
 from tercile_shared.specs.superensemble import SuperensembleSpec
 from tercile_shared.specs.verification import VerificationSpec
+from tercile_shared.specs.weekly import WeeklySpec
 
-RunSpec: TypeAlias = SeasonalSpec | IntraseasonalSpec | SuperensembleSpec | PerturbationSpec | VerificationSpec
+RunSpec: TypeAlias = (
+    SeasonalSpec | WeeklySpec | IntraseasonalSpec | SuperensembleSpec | PerturbationSpec | VerificationSpec
+)
 AnySpec = Annotated[RunSpec, Field(discriminator="kind")]
 
 SPECS: dict[str, type[RunSpec]] = {spec.model_fields["kind"].default: spec for spec in get_args(RunSpec)}

@@ -46,7 +46,7 @@ NAMED_GROUPS = ("models", "cases", "predictors")
 _KEYED = (*NAMED_GROUPS, "members", "zones", "index_boxes", "domain_boxes", "case_starts", "inputs")
 # Steps of an error's location that no user knows as a field: envelopes, and pydantic's tags for the arms of a union.
 _WRAPPER = re.compile(
-    r"body|plan|spec|request|options|seasonal|intraseasonal|superensemble|perturbation|verification"
+    r"body|plan|spec|request|options|seasonal|weekly|intraseasonal|superensemble|perturbation|verification"
     r"|str|int|float|bool|constrained-\w+|[\w-]+\[.*"
 )
 _REWORDED = {"missing": "This is required", "extra_forbidden": "There is no such field"}

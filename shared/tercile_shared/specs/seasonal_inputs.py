@@ -1,6 +1,6 @@
 """The part of a seasonal run's specification that decides what is prepared."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
 
@@ -122,3 +122,8 @@ class SeasonalInputs(BaseSpec):
 
     def starts_in(self, month: int) -> bool:
         return not self.starts or "all" in self.starts or ABBREVIATIONS[month - 1] in self.starts
+
+
+def as_in_seasonal_runs(name: str) -> Any:
+    """A field with the default, bounds and description that it has in a seasonal run."""
+    return SeasonalInputs.model_fields[name]

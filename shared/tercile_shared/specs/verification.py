@@ -6,19 +6,14 @@ from pydantic import Field, model_validator
 
 from tercile_shared.specs.base import BaseSpec, DataRef, Flag, Models, Name
 from tercile_shared.specs.seasonal import Percentile
-from tercile_shared.specs.seasonal_inputs import BasePeriod, SeasonalInputs, Start, Target
-
-
-def _as_in_forecasts(name: str) -> Any:
-    """A field with the default, bounds and description that it has in a seasonal run."""
-    return SeasonalInputs.model_fields[name]
+from tercile_shared.specs.seasonal_inputs import BasePeriod, SeasonalInputs, Start, Target, as_in_seasonal_runs
 
 
 class VerificationSpec(BaseSpec):
     """Scores for monthly or seasonal forecasts made elsewhere, or issued earlier by Tercile."""
 
     kind: Literal["verification"] = "verification"
-    observations: DataRef = _as_in_forecasts("observations")
+    observations: DataRef = as_in_seasonal_runs("observations")
     forecasts: Annotated[list[DataRef], Flag("--forecast")] = Field(
         [], description="One system's values, members or tercile probabilities; or Tercile's own forecast.nc files."
     )
@@ -36,18 +31,18 @@ class VerificationSpec(BaseSpec):
         [], max_length=50, description="Also score the chance of exceeding this percentile of each place's climate."
     )
 
-    starts: list[Start] = _as_in_forecasts("starts")
-    targets: list[Target] = _as_in_forecasts("targets")
-    leads: list[Annotated[int, Field(ge=0, le=11)]] = _as_in_forecasts("leads")
-    season_length: int | None = _as_in_forecasts("season_length")
+    starts: list[Start] = as_in_seasonal_runs("starts")
+    targets: list[Target] = as_in_seasonal_runs("targets")
+    leads: list[Annotated[int, Field(ge=0, le=11)]] = as_in_seasonal_runs("leads")
+    season_length: int | None = as_in_seasonal_runs("season_length")
 
-    places: Literal["grid", "stations", "regions"] | None = _as_in_forecasts("places")
-    stations: DataRef | None = _as_in_forecasts("stations")
-    regions: DataRef | None = _as_in_forecasts("regions")
-    region_field: Name | None = _as_in_forecasts("region_field")
-    zones: dict[Name, list[Name]] = _as_in_forecasts("zones")
-    zone_field: Name | None = _as_in_forecasts("zone_field")
-    country: Name = _as_in_forecasts("country")
+    places: Literal["grid", "stations", "regions"] | None = as_in_seasonal_runs("places")
+    stations: DataRef | None = as_in_seasonal_runs("stations")
+    regions: DataRef | None = as_in_seasonal_runs("regions")
+    region_field: Name | None = as_in_seasonal_runs("region_field")
+    zones: dict[Name, list[Name]] = as_in_seasonal_runs("zones")
+    zone_field: Name | None = as_in_seasonal_runs("zone_field")
+    country: Name = as_in_seasonal_runs("country")
 
     @model_validator(mode="before")
     @classmethod
