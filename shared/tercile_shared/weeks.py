@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from tercile_shared.errors import InputError
-from tercile_shared.months import spelt_as
 
 WEEKS = {"week 1": (0, 7), "week 2": (7, 7), "week 3": (14, 7), "week 4": (21, 7), "weeks 3-4": (14, 14)}
 """The days from the start to each one's first day, and its length. Week 1 is the start day and the six after it."""
@@ -52,7 +51,7 @@ def is_weekly(attrs: dict[Any, Any]) -> bool:
 
 def label(period: str, first: date, last: date) -> str:
     """Such as Week 2, 28 October – 3 November 2026."""
-    month, end = spelt_as("January", first.month), f"{last.day} {spelt_as('January', last.month)} {last.year}"
+    month, end = f"{first:%B}", f"{last.day} {last:%B %Y}"
     if first.year != last.year:
         days = f"{first.day} {month} {first.year} – {end}"
     else:
