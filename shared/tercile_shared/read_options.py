@@ -39,11 +39,14 @@ class ReadOptions(BaseModel):
         None,
         ge=0,
         le=23,
-        description="The file's first lead, where not recorded: in months, or in days for a shape with day. 0 is the "
-        "start itself.",
+        description="The file's first lead, where not recorded: in months, or in days for a shape with day and in a "
+        "weekly run. 0 is the start itself.",
     )
     lead_units: Literal["hours", "days", "weeks", "months", "seasons", "years"] | None = Field(
         None, description="What the leads count, where the label is missing or wrong."
+    )
+    accumulation: Literal["from_start", "each_step"] | None = Field(
+        None, description="In a weekly run, whether a model's rainfall adds up from the start or is each step's own."
     )
     span: int | None = Field(None, ge=1, le=12, description="Months that each value covers, from its date or lead.")
     dated_at: Literal["first", "middle", "last"] | None = Field(

@@ -111,6 +111,11 @@ class DatasetSummary(BaseModel):
     origin: Origin | None = Field(None, description="What a file that Tercile downloaded is.")
 
     @property
+    def in_days(self) -> bool:
+        """Whether its leads, or the periods that it states, are counted in days or hours and not in months."""
+        return self.details.get("Leads are in") in ("days", "hours") or "Days in each value" in self.details
+
+    @property
     def is_yearly(self) -> bool:
         return bool(self.first and self.last and self.sizes.get("time", 0) <= self.last.year - self.first.year + 1)
 

@@ -30,6 +30,7 @@ Describer = Callable[[InputFile, Notices], DatasetSummary | None]
 # Formats that one kind of run reads by itself. Each sees every unpacked file, and answers None if not its own.
 OTHER_FORMATS: list[Describer] = [issued.describe, describe_index, describe_table]
 
+_OF_EVERY_FILE = ("Quantity", "Months in each value", "Days in each value", "Leads are in")
 _NAMES_SHOWN = 12
 _LAST_SEARCHED = 36
 _MOST_SEARCHED_VALUES = 20_000_000
@@ -120,6 +121,8 @@ def _summary(array: xr.DataArray, form: str) -> DatasetSummary:
     details = {"Quantity": str(array.attrs["quantity"])}
     if "span" in array.attrs:
         details["Months in each value"] = str(array.attrs["span"])
+    if "days_each" in array.attrs:
+        details["Days in each value"] = str(array.attrs["days_each"])
     if "lead" in array.dims:
         details["Leads are in"] = array["lead"].attrs["units"]
     if array.size <= _MOST_SEARCHED_VALUES:
@@ -193,7 +196,6 @@ def _merged(summaries: list[DatasetSummary]) -> DatasetSummary:
             "leads": sorted({lead for summary in summaries for lead in summary.leads}),
             "names": list(dict.fromkeys(name for summary in summaries for name in summary.names))[:_NAMES_SHOWN],
             "origin": None,
-            "details": {"Files": str(len(summaries))}
-            | {key: common[key] for key in ("Quantity", "Months in each value") if key in common},
+            "details": {"Files": str(len(summaries))} | {key: common[key] for key in _OF_EVERY_FILE if key in common},
         }
     )

@@ -10,7 +10,7 @@ import numpy as np
 from tercile_ingest.formats.lazy import Array
 from tercile_ingest.formats.stored import Container, as_name, unpack, whole_number
 from tercile_ingest.meaning import climatologies, origins, producers
-from tercile_ingest.meaning.cf_axes import VERSIONS, Axes
+from tercile_ingest.meaning.cf_axes import HDATE, VERSIONS, Axes
 from tercile_ingest.meaning.cf_times import Times
 from tercile_ingest.meaning.data_files import DataFile
 from tercile_ingest.meaning.dates import DAY, day_of_month, decode_dates, first_days, month_number
@@ -24,6 +24,7 @@ from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices
 
 _ORIGIN = ("model", "model_id", "model_name", "source_id", "system", "origin", "GRIB_centre", "GRIB_system")
+_KEPT = ("standard_name", "anomaly", "years_only", "days_each", "lead_at", "step_type", "step_hours", "from_start")
 _QUANTITIES: dict[str, Quantity] = {"rainfall": "rainfall", "temperature": "temperature", "other": "other"}
 
 
@@ -62,14 +63,11 @@ def _field(name: str, container: Container, file: DataFile, notices: Notices) ->
         span=whole_number(variable.attrs.get("span")),
         quantity=_QUANTITIES.get(variable.text("quantity"), None if named == "other" else named),
         positions=_positions(axes),
-        attrs={
-            key: variable.attrs[key]
-            for key in ("standard_name", "anomaly", "years_only", "days_each")
-            if key in variable.attrs
-        },
+        attrs={key: variable.attrs[key] for key in _KEPT if key in variable.attrs},
     )
     raw.attrs |= {"origin": origin} if origin else {}
     raw.attrs |= {origins.ATTRIBUTE: about[origins.ATTRIBUTE]} if origins.ATTRIBUTE in about else {}
+    raw.attrs |= _member_number(axes)
     history = " ".join(str(container.attrs.get(key, "")) for key in ("history", "CDO")).strip()
     try:
         raw = Times(axes, history, notices).settled(raw, names)
@@ -80,13 +78,25 @@ def _field(name: str, container: Container, file: DataFile, notices: Notices) ->
     return _by_convention(raw, axes, notices)
 
 
+def _member_number(axes: Axes) -> dict[str, int]:
+    """Of a forecast that is one member of an ensemble, and so has no axis of them."""
+    single = [name for name, variable in axes.stored.items() if not variable.shape and variable.dtype.kind in "fiu"]
+    numbers = [axes.values(name).item() for name in single if axes.role(name) == "member"]
+    alone = "lead" in axes.sources and "member" not in axes.sources
+    return {"member_number": int(numbers[0])} if alone and numbers and np.isfinite(numbers[0]) else {}
+
+
 def _coordinate(axes: Axes, role: str, dim: str) -> str:
     """The variable that holds an axis's labels. Names may be absent, and are then numbered."""
     if not dim or role in (*NAMED, "member", "month", "season"):
         return dim
     size = dict(zip(axes.variable.dims, axes.variable.shape, strict=True)).get(dim, 1)
     name = dim if dim in axes.stored else axes.along(dim).get(role, dim)
-    if axes.role(dim) != "month" and (name not in axes.stored or axes.stored[name].shape not in ((), (size,))):
+    # netCDF 3 spells text along a further dimension.
+    shape = (
+        axes.stored[name].shape[: 1 if axes.stored[name].dtype.kind == "S" else None] if name in axes.stored else None
+    )
+    if axes.role(dim) != "month" and shape not in ((), (size,)):
         raise InputError(
             f"{axes.file.name}: the dimension {name!r} has no coordinate values of its own. Give it some, "
             "or if the grid is curvilinear, regrid it."
@@ -105,7 +115,9 @@ def _labels(axes: Axes, role: str, name: str, notices: Notices) -> Array:
         return _names(axes, role, name, notices)
     try:
         values, units = axes.values(name), axes.stored[name].text("units")
-        if role in ("start", "time"):
+        if name.lower() == HDATE and axes.stored[name].dtype == np.float32 and not units and values.max() > 2**24:
+            raise ValueError("single precision cannot hold a date's eight digits. Store them as integers")
+        if role in ("start", "time", HDATE):
             return decode_dates(values, axes.stored[name].attrs)
         if role in ("lat", "lon"):
             return _signed(values, units)

@@ -13,6 +13,8 @@ from tercile_shared.errors import InputError
 
 # ERA5 from the old CDS has final and preliminary values side by side, each with gaps where the other has values.
 VERSIONS = "expver"
+# Reforecasts that are made on the fly have their own dates, and may have those of the forecast that they go with too.
+HDATE = "hdate"
 _LONGEST_AXIS = 5_000_000
 
 
@@ -57,6 +59,7 @@ class Axes:
         sources: dict[str, str] = {}
         for dim, size in zip(self.variable.dims, self.variable.shape, strict=True):
             role = "category" if self._holds_terciles(dim, size) else self.role(dim) or self._role_by_coordinates(dim)
+            role = HDATE if dim.lower() == HDATE and self._has_other_start(dim) else role
             spare = role in (None, "model", "season") or (role == "member" and not self._is_forecast())
             if dim == VERSIONS or (size == 1 and spare):
                 continue
@@ -68,6 +71,12 @@ class Axes:
                 )
             sources[role] = dim
         return sources
+
+    def _has_other_start(self, hdate: str) -> bool:
+        """A `time` beside `hdate` is a start if there are leads too, and else the time that is forecast."""
+        single = [name for name, variable in self.stored.items() if not variable.shape]
+        roles = {self.role(name) for name in (*self.variable.dims, *single) if name != hdate}
+        return "start" in roles or {"time", "lead"} <= roles
 
     def _holds_terciles(self, dim: str, size: int) -> bool:
         if size != 3 or self.role(dim) not in (None, "member", "level", "category"):

@@ -8,16 +8,19 @@ from tercile_ingest.formats.lazy import Array
 from tercile_ingest.formats.stored import as_name, whole_number
 from tercile_ingest.meaning import leads
 from tercile_ingest.meaning.bounds import Bounds
-from tercile_ingest.meaning.cf_axes import Axes
+from tercile_ingest.meaning.cf_axes import HDATE, Axes
 from tercile_ingest.meaning.dates import (
+    DAY,
     are_bare_years,
     counts_months,
     day_of_month,
     decode_dates,
     decode_filled,
     first_days,
+    in_years,
     month_number,
     months_of,
+    years_of,
 )
 from tercile_ingest.meaning.field import Field
 from tercile_ingest.meaning.periods import periods_of, years_ahead
@@ -29,6 +32,7 @@ from tercile_shared.notices import Notices
 # The CDS's leads, where 1 is the first whole month of a run.
 _COUNTED_FROM_ONE = ("forecastmonth", "leadtime_month")
 _MONTHLY_MEANS = ("avgad", "avgas", "avgua", "avgid", "avgfc")
+_LONGEST_LEAD = 65 * DAY
 
 
 class Times:
@@ -41,7 +45,9 @@ class Times:
     def settled(self, raw: Field, names: dict[str, str]) -> Field:
         """`names` gives the variable that labels each axis."""
         dim = "start" if "start" in raw.axes else "time"
-        if "month" in raw.axes or "season" in raw.axes:
+        if HDATE in raw.axes:
+            raw = self._by_hdate(raw, names[HDATE])
+        elif "month" in raw.axes or "season" in raw.axes:
             raw = self._by_month(raw, dim)
         elif (
             dim in names and names[dim] and are_bare_years(self.axes.values(names[dim]), self.stored[names[dim]].attrs)
@@ -51,9 +57,44 @@ class Times:
             raw = self._observed(raw, names["time"])
         return self._forecast(raw, names["lead"]) if "lead" in raw.axes else raw
 
+    def _by_hdate(self, raw: Field, name: str) -> Field:
+        """`start` is the day of the real-time forecast. `hdate` gives its reforecasts' dates, or only their years."""
+        if "start" not in raw.axes:
+            raise ValueError("it has hdate, but no leads")
+        issued, own, attrs = raw.axes["start"][:, None], raw.axes[HDATE], self.stored[name].attrs
+        starts = in_years(issued, years_of(own))
+        if counts_months(attrs) or are_bare_years(self.axes.values(name), attrs):
+            return regrouped(raw, ("start", HDATE), {"start": starts})
+        # Files that were joined list every hdate beside every start.
+        paired = (starts.astype("datetime64[D]") == own.astype("datetime64[D]")) | (issued.size == 1)
+        if not paired.any(axis=0).all():
+            raise ValueError("some of its hdates are not on the day of the year of any of its starts")
+        return regrouped(raw, ("start", HDATE), {"start": own}, paired)
+
+    def _counted_from(self, name: str) -> Array:
+        return decode_dates(np.zeros(1), self.stored[name].attrs)
+
+    def _from_hdates(self, raw: Field, name: str) -> Field:
+        """grib_to_netcdf dates the steps of every reforecast as those of the real-time forecast that it goes with."""
+        starts, issued = raw.axes["start"].astype("datetime64[D]"), self._counted_from(name)
+        valid = decode_dates(raw.axes["lead"], self.stored[name].attrs)
+        if self.axes.role(name) != "lead" or valid.min() - issued[0] > _LONGEST_LEAD:
+            if np.unique(in_years(starts, np.array(2001))).size > 1:
+                raise ValueError("its leads are dates, but its hdates are on several days of the year")
+            days = in_years(starts[-1:], years_of(valid.min()) - np.arange(2))
+            issued = days[days <= valid.min()]
+            if valid.min() - issued[0] > _LONGEST_LEAD or str(issued[0] + DAY)[5:10] == "02-29":
+                raise ValueError("its times do not show their leads. Convert it with grib_to_netcdf -T")
+        return self._in_hours(raw, leads.from_hours((valid - issued[0]) / np.timedelta64(1, "h")))
+
     def _by_year(self, raw: Field, dim: str) -> Field:
         if dim == "time":
             return replace(raw, attrs=raw.attrs | {"years_only": 1})
+        lead = self.stored.get(self.sources.get("lead", ""))
+        if self.sources[dim].lower() == HDATE and lead and " since " in lead.text("units"):
+            issued = self._counted_from(self.sources["lead"])
+            if years_of(issued) >= years_of(raw.axes[dim]).max():
+                return replace(raw, axes=raw.axes | {dim: in_years(issued, years_of(raw.axes[dim]))})
         if not (month := self.file.options.start_month):
             raise InputError(
                 f"{self.file.name} dates its starts only by year. Give their month: "
@@ -116,13 +157,18 @@ class Times:
             return self._monthly(raw, self._from_months(raw), 1, name)
         axis, values, starts = self.stored[name], raw.axes["lead"].astype(float), raw.axes["start"]
         label = axis.text("units")
-        if " since " in label and (starts.size == 1 or self.axes.role(name) != "lead"):
+        if " since " in label and self.sources["start"].lower() == HDATE and not counts_months(axis.attrs):
+            return self._from_hdates(raw, name)
+        if " since " in label and HDATE not in self.sources and (starts.size == 1 or self.axes.role(name) != "lead"):
             return self._from_dates(raw, name)
         if not (np.abs(values) < 1e18).all():
             raise ValueError("some of its leads are missing")
         unit = leads.lead_unit(label, name, values, self.file, self.notices)
         if unit in leads.HOURS_IN:
-            return self._from_hours(raw, values * leads.HOURS_IN[unit], unit)
+            found = self._from_hours(raw, values * leads.HOURS_IN[unit], unit)
+            if found.lead_units == "days" and unit == "days" and (values % 1 == 0.5).all():
+                found.attrs = found.attrs | {"lead_at": "middle"}
+            return found
         if (
             not label
             and not self.file.options.lead_units
@@ -193,6 +239,8 @@ class Times:
     def _in_hours(self, raw: Field, found: leads.Leads) -> Field:
         attrs = raw.attrs | ({"days_each": found.days_each} if found.days_each else {})
         attrs |= {"step_type": "accum"} if self.axes.variable.text("GRIB_stepType") == "accum" else {}
+        # cfgrib gives a mean the step at which it ends.
+        attrs |= {"lead_at": "end"} if self.axes.variable.text("GRIB_stepType") in ("avg", "max", "min") else {}
         return replace(raw, axes=raw.axes | {"lead": found.values}, lead_units=found.units, attrs=attrs)
 
     def _from_numbers(self, raw: Field, name: str, months_each: int) -> Field:

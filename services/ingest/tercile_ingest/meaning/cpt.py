@@ -3,7 +3,8 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from tercile_ingest.formats.cpt import PERIOD, Block, blocks_of
 from tercile_ingest.formats.lazy import Array, check_size, in_memory
 from tercile_ingest.formats.text import read_text
 from tercile_ingest.meaning.cells import Numbers, Unreadable, is_bracketed
-from tercile_ingest.meaning.dates import first_days, month_number
+from tercile_ingest.meaning.dates import DAY, first_days, month_number
 from tercile_ingest.meaning.field import Field, Variables
 from tercile_ingest.meaning.periods import first_month_of
 from tercile_ingest.meaning.written_dates import as_dates
@@ -25,6 +26,7 @@ from tercile_shared.notices import Notices
 
 # Tercile exports a field for each start month where one field would hold a period twice.
 _START_MONTH = re.compile(rf"_from_({'|'.join(ABBREVIATIONS)})(_year\d+)?$")
+_LONGEST_LEAD = 65
 
 
 @dataclass
@@ -56,15 +58,17 @@ class _Reader:
         self.places: dict[str, Array] = {}
         self.positions: tuple[Array, Array] | None = None
         self.spans: set[int | None] = set()
+        self.days: set[int] = set()
+        """The lengths of periods that are not whole months. Their labels count days from 1970, and not months."""
 
     def field(self, name: str, blocks: list[Block]) -> Field:
         slabs = [slab for block in blocks for slab in self._slabs(block)]
         if _START_MONTH.search(blocks[0].tags.get("field", "")):
             # Such a field lists the periods of the others too, as missing.
             slabs = [slab for slab in slabs if np.isfinite(slab.values).any()] or slabs
-        if len(self.spans) > 1 or len({tuple(slab.labels) for slab in slabs}) > 1:
+        if len(self.spans) + len(self.days) > 1 or len({tuple(slab.labels) for slab in slabs}) > 1:
             raise InputError(f"{self.file.name}: the periods of {name} differ in length or form. Split the file.")
-        self._mend_starts(slabs)
+        (self._mend_start_days if self.days else self._mend_starts)(slabs)
         axes = {dim: np.unique([slab.labels[dim] for slab in slabs]) for dim in slabs[0].labels}
         shape = [labels.size for labels in (axes | self.places).values()]
         check_size(shape, self.file.name)
@@ -76,7 +80,7 @@ class _Reader:
             self.notices.add("duplicate_year", f"{self.file.name} gives a period twice. The later one is used.")
         units = blocks[0].tags.get("units", "")
         derived = bool(re.search(r"pred_err_var|loadings|score|correlation|ROC|skill", name, re.IGNORECASE))
-        return Field(
+        raw = Field(
             name,
             {dim: _labels(dim, labels) for dim, labels in axes.items()} | self.places,
             in_memory(values),
@@ -86,6 +90,34 @@ class _Reader:
             positions=self.positions,
             attrs={"years_only": 1} if self.spans == {None} else {},
         )
+        return self._in_days(raw, axes) if self.days else raw
+
+    def _in_days(self, raw: Field, axes: dict[str, Array]) -> Field:
+        dim, (days,) = "start" if "start" in axes else "time", self.days
+        return replace(
+            raw,
+            axes=raw.axes | {dim: np.datetime64(0, "s") + axes[dim] * DAY},
+            lead_units="days",
+            period="days" if days == 1 else "unknown",
+            attrs={"days_each": days} | ({"lead_at": "beginning"} if dim == "start" else {}),
+        )
+
+    def _mend_start_days(self, slabs: list[_Slab]) -> None:
+        """One start may stand for all, in a table's single tag or repeated in every block."""
+        leads = [slab.labels.get("lead", 0) for slab in slabs]
+        if all(0 <= lead <= _LONGEST_LEAD for lead in leads):
+            return
+        if len({slab.labels["start"] for slab in slabs}) > 1 or not 0 <= leads[0] <= _LONGEST_LEAD:
+            raise InputError(
+                f"{self.file.name}: some starts (cpt:S) lie after their periods or months before. Correct them."
+            )
+        self.notices.add(
+            "start_assumed",
+            f"{self.file.name}: it has one start for all its periods, so each is taken to begin {leads[0]} days after "
+            "its own start, as the first does.",
+        )
+        for labels in (slab.labels for slab in slabs):
+            labels.update(start=labels["start"] + labels["lead"] - leads[0], lead=leads[0])
 
     def _mend_starts(self, slabs: list[_Slab]) -> None:
         """PyCPT repeats the first start in every block of the files that it writes."""
@@ -181,7 +213,14 @@ class _Reader:
 
     def _labels(self, block: Block, period: str | None) -> dict[str, Any]:
         labels: dict[str, Any] = {}
-        if period is not None:
+        if period is not None and (in_days := self._days(period, block.line)):
+            self.days.add(in_days[1])
+            labels["time"] = in_days[0]
+            if "s" in block.tags:
+                if not (issued := self._days(block.tags["s"], block.line)):
+                    raise self._error(block.line, f"the start {block.tags['s'][:40]!r} is not a day such as 1999-01-26")
+                labels = {"start": issued[0], "lead": in_days[0] - issued[0]}
+        elif period is not None:
             first, span = self._period(period, block.line)
             self.spans.add(span)
             labels["time"] = first
@@ -195,6 +234,27 @@ class _Reader:
                 labels[dim] = int(float(block.tags[tag]))
         return labels
 
+    def _days(self, text: str, line: int) -> tuple[int, int] | None:
+        """The first day and the length of a day, or of days such as 1999-02-02/08. None for whole months."""
+        if not (match := PERIOD.fullmatch(text.strip())) or not match[3]:
+            return None
+        first, end = (
+            [int(part) for part in match.group(1, 2, 3)],
+            [int(part) for part in (match[4] or "").split("-") if part],
+        )
+        if first[2] == 1 and end and end[-1] >= 28:
+            return None
+        try:
+            begins, last = date(*first), first[: max(3 - len(end), 0)] + end
+            last[0] += len(end) == 2 and last[1] < first[1]
+            days = (date(*last) - begins).days + 1
+        except (ValueError, TypeError, OverflowError):
+            days = 0
+        if days < 1:
+            raise self._error(line, f"{text[:40]!r} is not a run of days such as 1999-02-02/08")
+        # An end that is given as a moment may be the midnight at which the next week begins.
+        return (begins - date(1970, 1, 1)).days, days - ("T" in text.partition("/")[2] and days > 1 and days % 7 == 1)
+
     def _period(self, text: str, line: int) -> tuple[int, int | None]:
         """The first month and the span of a period such as 1982-12/1983-02, 1980-06/09 or 2020-06-01/09-30."""
         match = PERIOD.fullmatch(text.strip())
@@ -204,10 +264,7 @@ class _Reader:
             raise self._error(line, f"{text[:40]!r} is not a date such as 1982-10/12")
         month = int(match[2] or 1)
         end = [int(part) for part in (match[4] or "").split("-") if part]
-        if match[3]:
-            if int(match[3]) != 1 or not end or end[-1] < 28:
-                raise self._error(line, f"{text!r} is not a whole number of months. Sum the values to months first")
-            end = end[:-1]
+        end = end[:-1] if match[3] else end
         span = ((end[-1] if end else month) - month) % 12 + 1
         return month_number(int(match[1]), month), span if match[2] else None
 

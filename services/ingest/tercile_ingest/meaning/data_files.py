@@ -25,6 +25,8 @@ class DataFile(InputFile):
     """Its own date is only a placeholder."""
     expected: str | None = None
     """What the run's other files measure."""
+    one_of_many: bool = False
+    """There may be thousands like it, so that even a small grid stays on disk."""
 
     @classmethod
     def of(cls, file: InputFile, beside: Sequence[InputFile] = (), date: Stamp | None = None) -> "DataFile":

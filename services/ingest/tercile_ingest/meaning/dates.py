@@ -9,6 +9,7 @@ import cftime
 import numpy as np
 
 from tercile_ingest.formats.lazy import Array
+from tercile_ingest.formats.stored import as_name
 
 _SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(-?\d+)(?:-(\d+))?", re.IGNORECASE)
 _CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap"}
@@ -39,6 +40,17 @@ def day_of_month(dates: Any) -> Array:
     return np.asarray((dates - dates.astype("datetime64[M]")) // DAY + 1)
 
 
+def in_years(dates: Array, years: Array) -> Array:
+    """The same month, day and hour in other years. Where there is no 29 February, the 28th stands for it."""
+    months = month_number(years, months_of(dates) % 12 + 1)
+    spare = np.maximum(day_of_month(dates) - days_in(months), 0)
+    return np.asarray(first_days(months) + (dates - first_days(months_of(dates))) - spare * DAY)
+
+
+def years_of(dates: Any) -> Array:
+    return months_of(dates) // 12 + 1970
+
+
 def fractional_month(years: Any) -> Any:
     """The month of a decimal year. 2001.0833 and 2001.08 begin February, and 2001.125 is its middle."""
     return np.floor((years - 1970) * 12 + 0.1)
@@ -61,7 +73,11 @@ def are_bare_years(values: Array, attrs: Mapping[str, Any]) -> bool:
 
 def decode_dates(values: Array, attrs: Mapping[str, Any]) -> Array:
     """Dates from a CF or IRI time axis in any calendar. Raises ValueError if they are not dates."""
-    if values.dtype.kind in "MOUS":
+    if values.dtype.kind in "OUS":
+        texts = [as_name(value) for value in values]
+        digits = all(text.isdecimal() for text in texts)
+        return _from_digits(np.array(texts, float), "text") if digits else np.array(texts, "datetime64[s]")
+    if values.dtype.kind == "M":
         return values.astype("datetime64[s]")
     if not np.isfinite(values).all():
         raise ValueError("some of its dates are missing")
@@ -74,7 +90,7 @@ def decode_dates(values: Array, attrs: Mapping[str, Any]) -> Array:
         dates = _from_offsets(values, units, str(attrs.get("calendar", "standard")).strip().lower())
     else:
         dates = _from_digits(values, units)
-    years = months_of(dates) // 12 + 1970
+    years = years_of(dates)
     if years.size and (years.min() < FIRST_YEAR or years.max() > LAST_YEAR):
         raise ValueError("its years are impossible")
     return dates.astype("datetime64[s]")

@@ -38,7 +38,7 @@ ORDER = (
 )
 NAMED = ("station", "region", "model", "component", "category")
 """The axes whose labels are names, and keep their order."""
-LOADED_AT_ONCE = 4_000_000
+LOADED_AT_ONCE, _LOADED_OF_MANY = 4_000_000, 10_000
 _SAMPLED = 1_000_000
 _COORDINATE_ATTRS = {
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
@@ -79,14 +79,14 @@ Variables: TypeAlias = dict[str, Callable[[], Field]]
 """A file's variables by name. Each is only interpreted, and only gives notices, once it is chosen."""
 
 
-def finish(raw: Field, file: InputFile, notices: Notices) -> xr.DataArray:
+def finish(raw: Field, file: InputFile, notices: Notices, *, one_of_many: bool = False) -> xr.DataArray:
     """Order the axes, convert the units and screen the values. Large arrays stay on disk until they are indexed."""
     check_size([labels.size for labels in raw.axes.values()], file.name)
     if empty := [dim for dim, labels in raw.axes.items() if not labels.size]:
         raise InputError(f"{file.name} holds no values: its {empty[0]} axis is empty.")
     axes = {dim: _ordered(dim, raw.axes[dim], file.name, notices) for dim in ORDER if dim in raw.axes}
     sizes = {dim: labels.size for dim, (labels, _) in axes.items()}
-    whole = math.prod(sizes.values()) <= LOADED_AT_ONCE
+    whole = math.prod(sizes.values()) <= (_LOADED_OF_MANY if one_of_many and "lat" in sizes else LOADED_AT_ONCE)
     screen = quality.Screen(file.name, notices, whole)
     span = raw.span if raw.period else file.options.span or raw.span
     fetch = partial(_fetch, raw, {dim: source for dim, (_, source) in axes.items()}, screen, _codes(raw, file))

@@ -193,6 +193,8 @@ def _field(name: str, messages: list[grib.Message], file: InputFile, notices: No
     # ECMWF's GRIB 1 marks its totals from the start as moments.
     accumulated = keys["stepType"] == "accum" or (name == "tp" and keys["stepType"] == "instant")
     raw.attrs = own.attrs | {"step_type": "accum" if accumulated else keys["stepType"]}
+    if own.lead_units != "months" and "member" not in axes and keys["number"] is not None:
+        raw.attrs["member_number"] = keys["number"]
     raw.attrs["origin"] = f"centre={keys['centre']}" + (
         f"; system={keys['systemNumber']}" if keys["systemNumber"] else ""
     )

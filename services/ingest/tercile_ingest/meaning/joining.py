@@ -1,15 +1,16 @@
 """Several files' arrays as one."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 import xarray as xr
 
-from tercile_ingest.formats.lazy import Array, check_size
+from tercile_ingest.formats.lazy import Array, check_size, lazy_variable
 from tercile_ingest.meaning.field import NAMED
+from tercile_ingest.meaning.leads import lead_hours
 from tercile_ingest.meaning.periods import periods_of
 from tercile_ingest.meaning.units import UNKNOWN
 from tercile_shared.errors import InputError
@@ -17,6 +18,7 @@ from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
 
 _MOST_COMPARED, _MOST_VALUES = 20, 1_000_000
+_OF_ONE_RUN = ("units", "step_type", "lead_at", "days_each", "member_number")
 
 
 def alike(parts: list[xr.DataArray]) -> list[xr.DataArray]:
@@ -78,7 +80,10 @@ def _differ(one: xr.DataArray, other: xr.DataArray) -> bool:
     if one.size > _MOST_VALUES or other.size > _MOST_VALUES:
         middles = {dim: labels[max(0, labels.size // 2 - 15) :][:30] for dim, labels in shared.items()}
         shared = {dim: labels if dim in ("lat", "lon", "station") else labels[:3] for dim, labels in middles.items()}
-    ours, theirs = one.sel(shared).values, other.sel(shared).values
+    return values_differ(one.sel(shared).values, other.sel(shared).values)
+
+
+def values_differ(ours: Array, theirs: Array) -> bool:
     both = np.isfinite(ours) & np.isfinite(theirs)
     # Packing and rounding differ between downloads of the same values.
     return bool(
@@ -110,6 +115,45 @@ def joined(parts: list[xr.DataArray], name: str, notices: Notices) -> xr.DataArr
         whole.values[where] = np.where(np.isnan(values), whole.values[where], values)
     whole.attrs = last.attrs | ({"span": spans.pop()} if spans else {})
     return whole.assign_coords(_positions(parts, axes["station"])) if "station" in axes else whole
+
+
+def along_leads(parts: list[xr.DataArray]) -> list[xr.DataArray]:
+    """Files that each hold some steps of the same runs become one, which stays on disk."""
+    groups: dict[object, list[list[xr.DataArray]]] = defaultdict(list)
+    ordered = []
+    for part in parts:
+        axes = [(dim, tuple(part[dim].values.tolist())) for dim in part.dims if dim != "lead"]
+        sets = groups[(*axes, *(part.attrs.get(key) for key in _OF_ONE_RUN))]
+        own = next((each for each in sets if not any(np.isin(lead_hours(part), lead_hours(p)).any() for p in each)), [])
+        if not own:
+            sets.append(own)
+            ordered.append(own)
+        own.append(part)
+    return [each[0] if len(each) == 1 else _concatenated(each) for each in ordered]
+
+
+def _concatenated(parts: list[xr.DataArray]) -> xr.DataArray:
+    hours, last = np.concatenate([lead_hours(part) for part in parts]), parts[-1]
+    order = np.argsort(hours)
+    owner = np.repeat(np.arange(len(parts)), [part.sizes["lead"] for part in parts])[order]
+    within = np.concatenate([np.arange(part.sizes["lead"]) for part in parts])[order]
+
+    def fetch(positions: Sequence[Array]) -> Array:
+        values = np.empty([each.size for each in positions], np.float32)
+        for number in np.unique(owner[positions[1]]):
+            own = owner[positions[1]] == number
+            values[:, own] = parts[number].variable[(positions[0], within[positions[1]][own], *positions[2:])].values
+        return values
+
+    sizes = {str(dim): size for dim, size in last.sizes.items()} | {"lead": hours.size}
+    coords = {name: each.variable for name, each in last.coords.items() if name != "lead"}
+    attrs = dict(last.attrs)
+    if stated := [part.attrs["from_start"] for part in parts if "from_start" in part.attrs]:
+        attrs["from_start"] = min(stated)
+    if len({part.attrs["step_hours"] for part in parts if "step_hours" in part.attrs}) > 1:
+        attrs.pop("step_hours", None)
+    lead = xr.Variable("lead", hours[order], {"units": "hours"})
+    return xr.DataArray(lazy_variable(sizes, np.float32, fetch), coords | {"lead": lead}, name=last.name, attrs=attrs)
 
 
 def on_common_stations(parts: list[xr.DataArray]) -> list[xr.DataArray]:

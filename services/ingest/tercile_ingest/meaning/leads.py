@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from tercile_ingest.formats.lazy import Array
 from tercile_ingest.meaning.dates import day_of_month, months_of
@@ -67,6 +68,11 @@ def from_hours(hours: Array, unit: str = "hours") -> Leads:
     daily = bool((np.round(hours) % 24 == 0).all())
     each = int(HOURS_IN[unit]) // 24 if unit in ("pentads", "weeks") else None
     return Leads(np.round(hours / (24 if daily else 1)).astype(np.int64), "days" if daily else "hours", each)
+
+
+def lead_hours(array: xr.DataArray) -> Array:
+    """Of a forecast whose leads are in days or hours."""
+    return np.asarray(array["lead"].values * HOURS_IN[array["lead"].attrs["units"]], np.int64)
 
 
 def nominal_starts(starts: Array) -> Array:

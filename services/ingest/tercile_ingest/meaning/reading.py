@@ -68,16 +68,19 @@ def read(file: InputFile, notices: Notices) -> xr.DataArray:
     return array
 
 
-def read_parts(files: Sequence[InputFile], notices: Notices, *, quantity: str | None = None) -> list[xr.DataArray]:
+def read_parts(
+    files: Sequence[InputFile], notices: Notices, *, quantity: str | None = None, many: bool = False
+) -> list[xr.DataArray]:
     """One array for each file, or each file of an archive. `quantity` settles which variable, if it can.
 
     Each has two further attributes: `file`, its own file's name, and `given`, which of `files` it is from.
+    With `many`, small grids stay on disk too.
     """
     members = [(file, member) for file in files for member in data_files(file, notices, files[:_MOST_SIBLINGS])]
 
     def each(*, name_wins: bool) -> list[xr.DataArray]:
         return [
-            _one(replace(member, expected=quantity, name_wins=name_wins), notices).assign_attrs(
+            _one(replace(member, expected=quantity, name_wins=name_wins, one_of_many=many), notices).assign_attrs(
                 file=member.name, given=file
             )
             for file, member in members
@@ -166,7 +169,7 @@ def _finished(make: Callable[[], Field], file: DataFile, notices: Notices) -> xr
     if file.expected in ("rainfall", "temperature") and told[:2] == ("other", UNKNOWN):
         notices.add("quantity_assumed", f"{file.name}: the variable is not named, so it is taken as {file.expected}.")
         raw.quantity = "rainfall" if file.expected == "rainfall" else "temperature"
-    array = finish(raw, file, notices)
+    array = finish(raw, file, notices, one_of_many=file.one_of_many)
     if array.dims == ("time", "station") and raw.period != "days":
         quality.check_stations(array, file.name, notices)
     return array

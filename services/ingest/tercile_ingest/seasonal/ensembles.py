@@ -72,16 +72,20 @@ def in_units_of(observed: Yearly, model: Ensemble, period: Period, years: Array,
 
     mean = converted(model.mean)
     if not agree_in_size(model.source, mean.at(years)[:, 0], observed.at(years)[:, 0], units):
-        other = shlex.quote(f"{model.source.given_as}:units={'mm' if units == 'mm/day' else 'mm/day'}")
-        notices.add(
-            "suspect_units",
-            f"{model.name}: not converted, since the label ({units}) and the observations' ({observed.units}) cannot "
-            "both be right, given the size of the values. Set the true units of whichever is wrong, as in --read "
-            f"{other} for the model or --units UNITS for the observations.",
-        )
+        doubt_units(model.source, units, observed.units, notices)
         return model
     members = model.members and converted(model.members)
     return replace(model, mean=mean, spread=converted(model.spread), members=members, units_match=True)
+
+
+def doubt_units(model: Source, units: str, observed_units: str, notices: Notices) -> None:
+    other = shlex.quote(f"{model.given_as}:units={'mm' if units == 'mm/day' else 'mm/day'}")
+    notices.add(
+        "suspect_units",
+        f"{model.name}: not converted, since the label ({units}) and the observations' ({observed_units}) cannot "
+        "both be right, given the size of the values. Set the true units of whichever is wrong, as in --read "
+        f"{other} for the model or --units UNITS for the observations.",
+    )
 
 
 def agree_in_size(source: Source, forecast: Array, observed: Array, units: str) -> bool:

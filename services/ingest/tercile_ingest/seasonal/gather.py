@@ -17,7 +17,7 @@ from tercile_ingest.seasonal.sources import Source
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices, listed
 
-_VALUES_AT_ONCE = 8_000_000
+VALUES_AT_ONCE = 8_000_000
 
 
 @dataclass(frozen=True)
@@ -83,14 +83,14 @@ def _tell_origins(source: Source, period: Period, notices: Notices) -> None:
 def _from_stack(
     stack: Stack, period: Period, targets: Mapping[str, Places], means: tuple[str, ...]
 ) -> dict[str, Array]:
-    window, weights = _windowed(stack.space, {key: places.weights(stack.space) for key, places in targets.items()})
+    window, weights = windowed(stack.space, {key: places.weights(stack.space) for key, places in targets.items()})
     years = stack.years(period)
     found = {
         key: np.full((years.size, 1 if key in means else stack.members.size, each.matrix.shape[0]), np.nan)
         for key, each in weights.items()
     }
     size = int(np.prod([positions.size for positions in window.values()]))
-    step = max(1, _VALUES_AT_ONCE // max(1, size * stack.members.size))
+    step = max(1, VALUES_AT_ONCE // max(1, size * stack.members.size))
     for first in range(0, years.size if size else 0, step):
         seasons = stack.seasons(period, years[first : first + step], window)
         for key, each in weights.items():
@@ -98,7 +98,7 @@ def _from_stack(
     return found
 
 
-def _windowed(space: Grid | list[str], weights: dict[str, Weights]) -> tuple[Window, dict[str, Weights]]:
+def windowed(space: Grid | list[str], weights: dict[str, Weights]) -> tuple[Window, dict[str, Weights]]:
     if not isinstance(space, Grid):
         return {"station": np.arange(len(space))}, weights
     cells = np.concatenate([each.cells for each in weights.values()])

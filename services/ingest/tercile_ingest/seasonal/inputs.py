@@ -39,10 +39,7 @@ class Inputs:
         files = self._local(self.spec.observations)
         theirs = {file.sha256 for references in self.spec.models.values() for file in self.job.files(*references)}
         shared, name = any(file.sha256 in theirs for file in files), files[-1].name
-        arrays = [
-            observed_column(array, name, self.notices, shared=shared)
-            for array in open_files(files, self.notices, self.model_quantity)
-        ]
+        arrays = [observed_column(array, name, self.notices, shared=shared) for array in self._open_observed(files)]
         observed, forecast = as_source(name, arrays), self.model_quantity
         if forecast and observed.quantity not in (forecast, "other"):
             self.notices.add("other_variable", f"{name} holds {observed.quantity}, but the models hold {forecast}.")
@@ -188,7 +185,13 @@ class Inputs:
             return replace(file, options=file.options.model_copy(update=changes))
 
         files = {name: list(map(headed, self.job.files(*refs))) for name, refs in self.spec.models.items()}
-        return {name: open_files(each, self.notices) for name, each in files.items()}
+        return {name: self._open_model(each) for name, each in files.items()}
+
+    def _open_observed(self, files: list[InputFile]) -> list[xr.DataArray]:
+        return open_files(files, self.notices, self.model_quantity)
+
+    def _open_model(self, files: list[InputFile]) -> list[xr.DataArray]:
+        return open_files(files, self.notices)
 
     @property
     def model_quantity(self) -> str | None:

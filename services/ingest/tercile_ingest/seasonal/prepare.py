@@ -146,7 +146,7 @@ def _models(inputs: Inputs, period: Period, notices: Notices, *, keep_members: b
     targets = {"local": inputs.places} | ({"field": inputs.field} if inputs.field else {})
     models = []
     for source in inputs.models:
-        _require_cover(source, inputs.places)
+        require_cover(source, inputs.places)
         found = gather(source, period, targets, notices, means=("field",))
         model = summarised(source, found["local"], found.get("field"), keep_members=keep_members)
         if model.members and model.members.values.size > _MOST_DOUBLES:
@@ -157,7 +157,7 @@ def _models(inputs: Inputs, period: Period, notices: Notices, *, keep_members: b
     return models
 
 
-def _require_cover(source: Source, places: Places) -> None:
+def require_cover(source: Source, places: Places) -> None:
     for space in (stack.space for stack in source.stacks):
         if places.weights(space).cells.size:
             continue
@@ -206,19 +206,19 @@ def _check_overlap(observed: Yearly, models: list[Ensemble], years: Years, input
         if lacking.sum() == seen.sum():
             raise InputError(f"{model.name} has no values where the observations have: the domains miss.{advice}")
         if lacking.any():
-            where = _places_text(lacking, places)
+            where = places_text(lacking, places)
             notices.add("outside_domain", f"{where} outside the domain of {model.name}, or masked in it.{advice}")
     if counts.max() < MIN_YEARS:
         raise InputError(f"No place has {MIN_YEARS} years of observations in common with the models.")
     if (short := seen & (counts < MIN_YEARS)).any():
-        where = _places_text(short, places)
+        where = places_text(short, places)
         notices.add("too_few_years", f"{where} left without a forecast, having under {MIN_YEARS} training years.")
     if isinstance(places, NamedPlaces) and not seen.all():
-        where = _places_text(~seen, places)
+        where = places_text(~seen, places)
         notices.add("no_observations", f"{where} left without a forecast, having no observations in the models' years.")
 
 
-def _places_text(chosen: Array, places: Places) -> str:
+def places_text(chosen: Array, places: Places) -> str:
     verb = "is" if chosen.sum() == 1 else "are"
     if isinstance(places, NamedPlaces):
         return f"{listed([places.names[position] for position in np.flatnonzero(chosen)])} {verb}"

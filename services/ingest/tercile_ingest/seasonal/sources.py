@@ -186,15 +186,26 @@ def _is_table(array: xr.DataArray) -> bool:
 
 
 def tidy(array: xr.DataArray) -> xr.DataArray:
+    array, name = by_date_and_place(array, "seasonal"), array.attrs["file"]
+    if "lead" in array.dims and array["lead"].attrs["units"] != "months":
+        raise InputError(f"{name} has leads in {array['lead'].attrs['units']}. A seasonal run needs monthly means.")
+    if "days_each" in array.attrs:
+        raise InputError(
+            f"{name}: its periods are not a whole number of months. Sum the values to months first, or make a weekly "
+            "forecast."
+        )
+    return array
+
+
+def by_date_and_place(array: xr.DataArray, kind: str) -> xr.DataArray:
+    """Without the axes that this `kind` of run has no use for, and with places as a grid or as stations."""
     name = array.attrs["file"]
     for dim in {"level", "component", "category"}.intersection(map(str, array.dims)):
         if array.sizes[dim] > 1:
-            raise InputError(f"{name} has a {dim} axis, but a seasonal run takes one value for each place and time.")
+            raise InputError(f"{name} has a {dim} axis, but a {kind} run takes one value for each place and time.")
         array = array.isel({dim: 0}, drop=True)
     if array.dims[:1] not in (("start",), ("time",)):
         raise InputError(f"{name} has no dates, so it is neither observations nor forecasts.")
-    if "lead" in array.dims and array["lead"].attrs["units"] != "months":
-        raise InputError(f"{name} has leads in {array['lead'].attrs['units']}. A seasonal run needs monthly means.")
     if ("lat" in array.dims) != ("lon" in array.dims):
         raise InputError(f"{name} has only one of latitude and longitude.")
     if "region" in array.dims:

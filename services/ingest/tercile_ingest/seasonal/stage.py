@@ -37,7 +37,7 @@ def prepared_periods(job: Job[SeasonalSpec], inputs: Inputs) -> Iterator[tuple[s
 
 
 @contextmanager
-def noticing(job: Job[SeasonalSpec], inputs: Inputs) -> Iterator[None]:
+def noticing(job: Job[BaseSpec], inputs: Inputs) -> Iterator[None]:
     try:
         yield
     finally:

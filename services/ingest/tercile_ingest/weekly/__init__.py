@@ -1,0 +1,1 @@
+"""Weekly runs: daily observations and reforecasts, on common starts, periods and places."""
