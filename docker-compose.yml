@@ -91,6 +91,7 @@ services:
       TERCILE_PROVIDERS_FILE: /etc/tercile/providers.toml
       # With no value here it is taken from .env, and stays unset if it is not there.
       CDSAPI_KEY:
+      ECDS_KEY:
     volumes:
       - artifacts:/artifacts
       - /data

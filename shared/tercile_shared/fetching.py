@@ -1,6 +1,6 @@
 """A request to download data. It names an entry of the operator's catalogue, and never an address."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -12,6 +12,14 @@ from tercile_shared.specs.seasonal_inputs import Box
 PROVIDER_NAME = r"^[a-z0-9][a-z0-9_-]{0,63}$"
 PROVIDER_PREFIX = "provider:"
 """In a specification, `provider:ENTRY` stands for whatever the run needs from that entry."""
+
+OLDEST_START = timedelta(days=7)
+"""How far back the latest start of weekly forecasts is looked for."""
+# A weekly run trains on the starts within 15 days of its own, and pools each one's climate from 15 days either side.
+_BEFORE_START = timedelta(days=30)
+AFTER_START = timedelta(days=30 + 31)
+# The forecasts whose last week has only just been observed, which the real-time record scores.
+_RECENT_WEEKS = timedelta(days=60)
 
 _Year = Annotated[int, Field(ge=1800, le=2200)]
 _Month = Annotated[int, BeforeValidator(lambda v: parse_month(v) if isinstance(v, str) else v), Field(ge=1, le=12)]
@@ -30,7 +38,12 @@ class FetchRequest(BaseModel):
         None, description="The first and last year of starts or observations; by default all that the provider has."
     )
     dates: tuple[date, date] | None = Field(
-        None, description="The first and last day of daily observations or of daily forecasts' starts."
+        None,
+        description="The first and last day of daily observations or of daily forecasts' starts. "
+        "Of weekly forecasts, the latest start between them is taken.",
+    )
+    around: date | None = Field(
+        None, description="Of daily observations, only the days of each year that a weekly run from this start needs."
     )
     box: Box | None = Field(None, description="West,south,east,north; by default the world.")
     leads: Annotated[list[Annotated[int, Field(ge=0, le=46)]], Flag("--lead")] = Field(
@@ -45,11 +58,25 @@ class FetchRequest(BaseModel):
             raise ValueError("give years or dates, not both")
         if self.dates and not 1800 <= self.dates[0].year <= self.dates[1].year <= 2200:
             raise ValueError("dates must lie between 1800 and 2200")
+        if self.around and (self.dates or not 1800 <= self.around.year <= 2200):
+            raise ValueError("around takes a day between 1800 and 2200, with years and not dates")
         return self
+
+    def days_around(self, first_year: int) -> list[date]:
+        """Those near the time of year of `around` in each year, and its own with the weeks before it."""
+        assert self.around is not None
+        first, last = self.years or (first_year, self.around.year)
+        into_month = timedelta(self.around.day - 1)
+        starts = [date(year, self.around.month, 1) + into_month for year in range(first, last + 1)]
+        spans = [(start - _BEFORE_START, start + AFTER_START) for start in starts]
+        spans.append((self.around - _RECENT_WEEKS, self.around + AFTER_START))
+        return sorted({begin + timedelta(n) for begin, end in spans for n in range((end - begin).days + 1)})
 
     def for_period(self, day: date) -> Self:
         """The same request brought up to `day`. A range keeps its beginning; a single year or date moves."""
         update: dict[str, object] = {"start_month": day.month} if self.start_month else {}
+        if self.around:
+            return self.model_copy(update={"around": day})
         if self.years:
             update["years"] = (day.year if self.years[0] == self.years[1] else min(self.years[0], day.year), day.year)
         if self.dates:

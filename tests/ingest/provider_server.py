@@ -31,6 +31,10 @@ class ProviderServer:
         """Pairs of a pattern and a function that changes the next reply to a request that matches it."""
         self.cds = lambda request: None
         self.cds_requests, self.cds_jobs, self.cds_systems = [], {}, []
+        self.cds_datasets = []
+        """The dataset of each of those requests. The ECDS has the same protocol, and a key of its own."""
+        self.made = lambda path: None
+        """Makes a file when it is first asked for, where a provider has too many to make beforehand."""
         self.cds_is_slow = False
         """Jobs stay in the queue for as long as this is set."""
         self.down = None
@@ -80,20 +84,23 @@ class ProviderServer:
         path = request.path_info.lstrip("/")
         if self.down and re.search(self.down, path):
             return Response(status=503)
+        if path not in self.files and (content := self.made(path)):
+            self.files[path] = content
         if path in self.files:
             content = self.files[path]
             return Response(content, etag=hashlib.md5(content).hexdigest(), conditional_response=True)
         if path.rpartition(".")[0] in self.datasets:
             return self.datasets[path.rpartition(".")[0]]
-        return self._cds(request) if path.startswith("cds.") else Response(status=404)
+        return self._cds(request) if path.startswith(("cds.", "ecds.")) else Response(status=404)
 
     def _cds(self, request):
-        if request.headers.get("PRIVATE-TOKEN") != "right-key":
+        if request.headers.get("PRIVATE-TOKEN") != ("ecds-key" if request.path.startswith("/ecds.") else "right-key"):
             return Response(json={"title": "Authentication failed"}, status=401)
         if request.path.endswith("/constraints"):
             return Response(json={"system": self.cds_systems})
         if request.path.endswith("/execution"):
             self.cds_requests.append(json.loads(request.body)["inputs"])
+            self.cds_datasets.append(request.path.split("/")[-2])
             self.cds_jobs[job := str(len(self.cds_requests))] = self.cds_requests[-1]
             link = {"rel": "monitor", "href": f"{self.url}/cds.climate.copernicus.eu/api/retrieve/v1/jobs/{job}"}
             return Response(json={"jobID": job, "status": "accepted", "links": [link]}, status=201)

@@ -46,6 +46,8 @@ spec:
               value: postgresql://tercile_ingest:$(DATABASE_PASSWORD)@$(DATABASE_ADDRESS)/tercile
             - name: CDSAPI_KEY
               valueFrom: {secretKeyRef: {name: tercile-cds, key: CDSAPI_KEY, optional: true}}
+            - name: ECDS_KEY
+              valueFrom: {secretKeyRef: {name: tercile-cds, key: ECDS_KEY, optional: true}}
             - {name: TERCILE_PROVIDERS_FILE, value: /etc/tercile/providers.toml}
           volumeMounts:
             - {name: providers, mountPath: /etc/tercile, readOnly: true}

@@ -54,7 +54,8 @@ class _Turn:
             providers.abandon(request, self.cache)
             return None
         except (providers.NotPublished, ServerError) as error:
-            paths = providers.last_success(request, self.cache) if event.purpose and not request.start_month else []
+            observed = event.purpose and "forecasts" not in providers.entry_named(request.provider).content
+            paths = providers.last_success(request, self.cache) if observed else []
             if not paths:
                 unavailable = "unreachable" if isinstance(error, ServerError) else "unpublished"
                 return finished.model_copy(update={"error": str(error), "unavailable": unavailable})
@@ -69,7 +70,8 @@ class _Turn:
         if event.purpose is None:
             return providers.with_hindcasts(request, event.held_since)
         entry = providers.entry_named(request.provider)
-        return purposes.completed(request, entry, event.purpose, self.resources.store, now().date())
+        # By the day on which it was asked for, so that a download which passes midnight keeps its start.
+        return purposes.completed(request, entry, event.purpose, self.resources.store, event.occurred_at.date())
 
     def _download(self, request: FetchRequest, notices: Notices) -> list[Path]:
         event, hours = self.event, self.resources.settings.download_timeout_hours
@@ -89,14 +91,20 @@ class _Turn:
             raise Postponed(min(pause.seconds, left)) from None
 
     def _preliminary(self, request: FetchRequest, final: list[FetchedFile], notices: Notices) -> list[FetchedFile]:
-        """For a run, the months since the last final one, if the catalogue names an entry that has them."""
+        """For a run, the months or days since the last final one, if the catalogue names an entry that has them."""
         name, today = providers.entry_named(request.provider).filled_by, now().date()
         last = max(filter(None, (file.summary.last for file in final)), default=today)
-        if not name or add_months(last, 2) > today:
+        if request.around:
+            later = [day for day in request.days_around(last.year) if last < day < today]
+        else:
+            later = [add_months(last, 1), today] if add_months(last, 2) <= today else []
+        if not (name and later):
             return []
-        latest = FetchRequest(provider=name, box=request.box, dates=(add_months(last, 1), today))
+        latest = FetchRequest(provider=name, box=request.box, dates=(later[0], later[-1]))
         try:
-            paths = providers.advance(latest, self.cache, Notices(), providers.Terms())
+            paths = providers.advance(
+                latest, self.cache, Notices(), providers.Terms(stale_will_do=bool(request.around))
+            )
         except providers.NotPublished:
             return []
         except (InputError, ServerError) as error:

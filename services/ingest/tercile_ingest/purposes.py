@@ -1,28 +1,33 @@
 """What a run needs from a provider: the box and the years, worked out from its other inputs."""
 
 import math
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
 import shapely
 
+from tercile_ingest.describe import describe
 from tercile_ingest.geography.boundaries import read_boundaries
 from tercile_ingest.geography.places import Box, NamedPlaces, around
 from tercile_ingest.meaning.tables.station_lists import read_positions
+from tercile_ingest.providers import entry_named, reforecasts
 from tercile_ingest.providers.catalogue import Entry
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_shared.errors import InputError
 from tercile_shared.events import FetchPurpose
-from tercile_shared.fetching import FetchRequest
+from tercile_shared.fetching import OLDEST_START, PROVIDER_PREFIX, FetchRequest
 from tercile_shared.job import Job
 from tercile_shared.notices import Notices
+from tercile_shared.records import DatasetSummary
 from tercile_shared.specs import parse_spec
 from tercile_shared.specs.seasonal_inputs import SeasonalInputs
+from tercile_shared.specs.weekly import WeeklySpec
 from tercile_shared.store import Store
 
 # Where the sea's temperature foretells seasons, and every standard index but the PDO lies.
 _TROPICAL_BELT = (-180.0, -40.0, 180.0, 40.0)
+_WEEKLY_ROLES = {"observations": "daily observations", "models": "weekly forecasts", "mjo": "daily index"}
 
 
 def completed(request: FetchRequest, entry: Entry, purpose: FetchPurpose, store: Store, today: date) -> FetchRequest:
@@ -30,6 +35,8 @@ def completed(request: FetchRequest, entry: Entry, purpose: FetchPurpose, store:
     spec = parse_spec(purpose.spec)
     if spec.kind == "intraseasonal" and entry.content == "daily index":
         return FetchRequest(provider=entry.name)
+    if spec.kind == "weekly":
+        return _for_weeks(entry, purpose, Job(spec, purpose.inputs, store, Path(), today))
     if spec.kind not in ("seasonal", "verification"):
         raise InputError(
             f"{purpose.reference}: a run of this kind can download only an observed index by itself. "
@@ -54,6 +61,52 @@ def completed(request: FetchRequest, entry: Entry, purpose: FetchPurpose, store:
     return FetchRequest.model_validate(request.model_dump() | fields | {"years": years})
 
 
+def _for_weeks(entry: Entry, purpose: FetchPurpose, job: Job[WeeklySpec]) -> FetchRequest:
+    """`purpose.start` is the earliest start that will do."""
+    spec, reference = job.spec, purpose.reference
+    for role, content in _WEEKLY_ROLES.items():
+        if reference in spec.references(role) and entry.content != content:
+            raise InputError(_misfit(reference, entry, role))
+    if reference == spec.mjo:
+        return FetchRequest(provider=entry.name)
+    given = [describe(file, Notices()) for file in job.files(*(r for r in spec.references("models") if job.inputs[r]))]
+    fields: dict[str, object] = {"provider": entry.name, "box": _whole_degrees(_weekly_area(job, given))}
+    latest = spec.start or spec.as_of or job.issued
+    if entry.content == "weekly forecasts":
+        first = purpose.start or latest - OLDEST_START
+        return FetchRequest.model_validate(fields | {"dates": (min(first, latest), latest)})
+    named = (
+        each.removeprefix(PROVIDER_PREFIX) for each in spec.references("models") if each.startswith(PROVIDER_PREFIX)
+    )
+    models = list(map(entry_named, named))
+    dated = [day for summary in given for day in (summary.first, summary.last) if day and day <= latest]
+    released = [job.issued - timedelta(model.delay_days) for model in models]
+    start = spec.start or min(latest, max(released or dated, default=latest))
+    years = [year for model in models for year in reforecasts.years_of(model, start)]
+    years += [*(day.year for day in dated), *(spec.base_period or ())]
+    span = (max(min(years, default=start.year), entry.first_year), max([*years, entry.first_year]))
+    if entry.protocol != "day_images":
+        return FetchRequest.model_validate(fields | {"years": (span[0], job.issued.year)})
+    return FetchRequest.model_validate(fields | {"years": span, "around": start})
+
+
+def _weekly_area(job: Job[WeeklySpec], models: list[DatasetSummary]) -> Box:
+    spec = job.spec
+    if spec.regions or spec.stations or job.inputs[spec.observations]:
+        return _area(spec.as_seasonal_inputs().model_copy(update={"models": {}}), job)
+    if boxes := [summary.box for summary in models if summary.box]:
+        return _union(boxes)
+    raise InputError(
+        "Nothing shows which area to download. Give boundaries with --regions, or the positions of stations with "
+        "--stations."
+    )
+
+
+def _misfit(reference: str, entry: Entry, role: str, advice: str = "") -> str:
+    advice = advice or "`tercile fetch --list` shows what each entry gives."
+    return f"{reference} gives {entry.content}, so it cannot serve as this run's {role}. {advice}"
+
+
 def _role(spec: SeasonalInputs, reference: str, entry: Entry, *, seasonal: bool) -> str:
     allowed = {
         "observations": ["monthly observations"],
@@ -64,10 +117,10 @@ def _role(spec: SeasonalInputs, reference: str, entry: Entry, *, seasonal: bool)
     roles = [name for name in SeasonalInputs.model_fields if reference in spec.references(name)]
     for role in roles:
         if entry.content not in allowed.get(role, []):
-            advice = "`tercile fetch --list` shows what each entry gives."
+            advice = ""
             if role == "models" and entry.content == "seasonal forecasts":
                 advice = "To score its forecasts, download them first and give their folder or series."
-            raise InputError(f"{reference} gives {entry.content}, so it cannot serve as this run's {role}. {advice}")
+            raise InputError(_misfit(reference, entry, role, advice))
     # An entry in two roles is downloaded once, for the wider area.
     return next(role for role in ("sst", "predictors", "models", "observations") if role in roles)
 

@@ -11,7 +11,7 @@ from tercile_gateway.catalogue import datasets, fetches
 from tercile_gateway.scope import Row, Scope
 from tercile_shared.errors import InputError
 from tercile_shared.events import FetchPurpose
-from tercile_shared.fetching import PROVIDER_PREFIX, FetchRequest
+from tercile_shared.fetching import OLDEST_START, PROVIDER_PREFIX, FetchRequest
 from tercile_shared.months import ABBREVIATIONS, Season, add_months, parse_month, parse_season
 from tercile_shared.notices import Notice, Notices, box_text
 from tercile_shared.records import Input, Origin
@@ -30,13 +30,19 @@ def references(spec: RunSpec) -> list[str]:
     return [reference for reference in spec.references() if reference.startswith(PROVIDER_PREFIX)]
 
 
+def forecast_references(spec: RunSpec) -> list[str]:
+    return [*spec.references("models"), *(spec.references("predictors") if spec.kind == "seasonal" else ())]
+
+
 def check(scope: Scope, spec: RunSpec) -> None:
     for reference in references(spec):
         fetches.check_provider(scope, _request(reference))
 
 
 def starts_for(spec: RunSpec, today: date) -> list[date]:
-    """The starts that a run asks for, or else the latest that can reach its target."""
+    """The starts that a run asks for, or else the latest that can reach its target. For weeks, the earliest to take."""
+    if spec.kind == "weekly":
+        return [spec.start or min(spec.as_of or today, today) - OLDEST_START]
     if spec.kind != "seasonal":
         return []
     months = range(1, 13) if "all" in spec.starts else [parse_month(start) for start in dict.fromkeys(spec.starts)]
@@ -79,10 +85,7 @@ def order(
     """A download for each reference and start. Ingest works out the rest from the run's other inputs."""
     started = []
     for reference in references(spec):
-        forecasts = spec.kind == "seasonal" and reference in (
-            *spec.references("models"),
-            *spec.references("predictors"),
-        )
+        forecasts = spec.kind in ("seasonal", "weekly") and reference in forecast_references(spec)
         for start in starts if forecasts else [None]:
             request = _request(reference)
             if start and spec.kind == "seasonal":
@@ -152,6 +155,9 @@ def _in_words(fetch: Row, summaries: list[dict[str, Any]]) -> str:
     first, last = (end((each[key] or "")[:7] for each in summaries) for end, key in ((min, "first"), (max, "last")))
     edition = Origin.model_validate(summaries[0]["origin"]).edition
     what = f"{ABBREVIATIONS[request.start_month - 1]} starts" if request.start_month else "observations"
+    if not request.start_month and summaries[-1]["content"] == "forecasts":
+        what = f"the start of {summaries[-1]['last']}, with reforecasts"
+        last = max(each["last"][:7] for each in summaries[:-1] or summaries)
     area = box_text(request.box) if request.box else ""
     return f"{request.provider}: {', '.join(filter(None, (edition, f'{what} from {first} to {last}', area)))}."
 

@@ -20,6 +20,7 @@ from tercile_shared.runtime.mailbox import send
 from tercile_shared.settings import Settings
 from tercile_shared.specs import RunSpec, parse_spec
 from tercile_shared.specs.base import explain
+from tercile_shared.specs.weekly import WeeklySpec
 
 
 def show_progress(connection: sa.Connection, fetch: Row, event: FetchProgressed) -> None:
@@ -74,6 +75,8 @@ def _start(scope: Scope, run: Row, spec: RunSpec, downloads: Downloads, settings
     if spec.kind == "seasonal" and len(starts) == 1:
         spec = provided.pinned(spec, starts[0])
     spec = _without_absent(spec, downloads, notices)
+    if spec.kind == "weekly":
+        spec = _at_start_found(spec, downloads, notices)
     inputs = {name: given[name] or downloads.resolve(name) for name in spec.references()}
     row = scope.change(
         tables.run,
@@ -87,6 +90,16 @@ def _start(scope: Scope, run: Row, spec: RunSpec, downloads: Downloads, settings
     send(scope.connection, runs.request_of(row))
 
 
+def _at_start_found(spec: WeeklySpec, downloads: Downloads, notices: Notices) -> WeeklySpec:
+    """The latest start that any download brought, so that repeating the run gives the same weeks."""
+    downloaded = set(spec.references("models")) & set(provided.references(spec))
+    found = [row.last_date for reference in downloaded for row in downloads.behind(reference)]
+    if spec.start or not found:
+        return spec
+    notices.add("start_chosen", f"The start of {max(found)} is used, the latest that is published (--start).", "info")
+    return spec.model_copy(update={"start": max(found), "as_of": None})
+
+
 def _none_is_out(spec: RunSpec, of_forecasts: list[Row]) -> bool:
     """Models that come as files may well have this month's start."""
     all_downloaded = set(spec.references("models")) <= set(provided.references(spec))
@@ -97,8 +110,8 @@ def _without_absent(spec: RunSpec, downloads: Downloads, notices: Notices) -> Ru
     """A model or predictor that could not be had is left out, as long as something remains to forecast from."""
     absent = [reference for reference in provided.references(spec) if not downloads.behind(reference)]
     left_out: dict[str, list[str]] = {"models": [], "predictors": []}
-    for group, names in left_out.items() if spec.kind == "seasonal" else ():
-        for name, references in getattr(spec, group).items():
+    for group, names in left_out.items() if spec.kind in ("seasonal", "weekly") else ():
+        for name, references in getattr(spec, group, {}).items():
             if lacking := [reference for reference in references if reference in absent]:
                 names.append(name)
                 notices.add("model_left_out", f"{name} is left out of the whole run. {downloads.why_not(lacking)}")

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -55,11 +56,11 @@ def is_grib(start: bytes) -> bool:
     return at >= 0 and start[at + 7 : at + 8] in (b"\x01", b"\x02")
 
 
-def read(file: InputFile, keys: dict[str, type]) -> list[Message]:
-    """Every message, with the `keys` that ecCodes gives it, each as its type."""
+def read(file: InputFile, keys: dict[str, type], most: int | None = None) -> list[Message]:
+    """Every message or the first `most`, with the `keys` that ecCodes gives it, each as its type."""
     found = []
     with _codes(file) as codes:
-        for offset, content in _messages(file):
+        for offset, content in islice(_messages(file), most):
             with _handle(codes, content) as handle:
                 get = partial(_get, codes, handle)
                 if (kind := get("gridType", str)) not in ("regular_ll", "regular_gg"):

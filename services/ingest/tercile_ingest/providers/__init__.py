@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 
-from tercile_ingest.providers import catalogue, cds, files, grib_ranges, images, opendap
+from tercile_ingest.providers import catalogue, cds, ecds, files, gefs, grib_ranges, images, job_queue, opendap
 from tercile_ingest.providers.cache import Cache
 from tercile_ingest.providers.catalogue import Entry
 from tercile_ingest.providers.download import Download, Progress, Terms
@@ -42,12 +42,16 @@ _PROTOCOLS: dict[str, Callable[[Download], list[Path]]] = {
     "opendap": opendap.fetch,
     "start_files": files.start_files,
     "month_images": images.fetch,
+    "day_images": images.fetch_days,
     "index_file": files.index_file,
     "grib_ranges": grib_ranges.fetch,
     "cds": cds.fetch,
+    "ecds": ecds.fetch,
+    "gefs": gefs.fetch,
 }
 Outcome = list[Path] | InputError | ServerError
 _TRIAL_BOX = (60.0, 5.0, 80.0, 15.0)
+_WEEKLY_TRIAL = {"last_lead_hours": 24, "members": 2, "reforecast_members": 2, "reforecast_years": 1, "window_days": 4}
 
 
 def entries() -> list[Provider]:
@@ -66,7 +70,7 @@ def advance(request: FetchRequest, cache: Cache, notices: Notices, terms: Terms)
 def abandon(request: FetchRequest, cache: Cache) -> None:
     """Withdraw whatever a postponed download has waiting at its provider."""
     with suppress(InputError), _download(entry_named(request.provider), request, cache, Notices(), Terms()) as download:
-        cds.abandon(download)
+        job_queue.abandon(download)
 
 
 def last_success(request: FetchRequest, cache: Cache) -> list[Path]:
@@ -121,6 +125,10 @@ def check(name: str, *, today: date | None = None) -> str | None:
         trial = {"start_month": start.month, "years": (start.year, start.year), "leads": [1]}
     elif entry.content == "daily forecasts":
         trial = {"dates": (today - timedelta(1),) * 2, "leads": [1]}
+    elif entry.content == "weekly forecasts":
+        trial, entry = {}, entry.model_copy(update=_WEEKLY_TRIAL)
+    elif entry.protocol == "day_images":
+        trial = {"dates": (today - timedelta(entry.max_age_days or 60),) * 2}
     else:
         trial = {"dates": (today - timedelta(entry.max_age_days or 60), today)}
     box = {} if entry.content == "daily index" else {"box": _TRIAL_BOX}
@@ -180,7 +188,7 @@ def _advance(entry: Entry, request: FetchRequest, cache: Cache, notices: Notices
         try:
             paths = _PROTOCOLS[entry.protocol](download)
         except (InputError, ServerError):
-            cds.abandon(download)
+            job_queue.abandon(download)
             raise
         download.note_success(paths)
         _tell_new_system(download)
@@ -207,7 +215,9 @@ def _check_fits(entry: Entry, request: FetchRequest) -> None:
     unused = {
         "a start month": request.start_month and not seasonal,
         "dates: give a start month and years": request.dates and seasonal,
-        "leads": request.leads and "forecasts" not in entry.content,
+        "leads": request.leads and entry.content not in ("seasonal forecasts", "daily forecasts"),
+        "years: give the dates of a start": request.years and entry.content == "weekly forecasts",
+        "--around": request.around and entry.protocol != "day_images",
         "a box": request.box and entry.content == "daily index",
     }
     if wrong := next((what for what, given in unused.items() if given), None):

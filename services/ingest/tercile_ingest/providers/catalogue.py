@@ -5,9 +5,9 @@ import tomllib
 from datetime import date
 from importlib import resources
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from tercile_shared.errors import InputError
 from tercile_shared.fetching import PROVIDER_NAME
@@ -15,7 +15,14 @@ from tercile_shared.months import ABBREVIATIONS
 from tercile_shared.records import Origin
 from tercile_shared.specs.base import explain
 
-Content = Literal["seasonal forecasts", "monthly observations", "daily observations", "daily index", "daily forecasts"]
+Content = Literal[
+    "seasonal forecasts",
+    "weekly forecasts",
+    "daily forecasts",
+    "monthly observations",
+    "daily observations",
+    "daily index",
+]
 CDS_LEADS = range(6)
 _EXAMPLE = {
     "date": date(2000, 1, 1),
@@ -25,6 +32,8 @@ _EXAMPLE = {
     "mon": "",
     "model": "",
     "variable": "",
+    "member": "",
+    "days": "",
 }
 
 
@@ -36,7 +45,9 @@ class Entry(BaseModel):
     name: str = Field(pattern=PROVIDER_NAME)
     description: str
     content: Content
-    protocol: Literal["opendap", "start_files", "month_images", "index_file", "grib_ranges", "cds"]
+    protocol: Literal[
+        "opendap", "start_files", "month_images", "day_images", "index_file", "grib_ranges", "cds", "ecds", "gefs"
+    ]
     urls: list[str] = Field(min_length=1)
     model: str = ""
     variable: str = ""
@@ -65,8 +76,17 @@ class Entry(BaseModel):
     accumulation_hours: Literal[1, 3, 6, 12, 24] | None = None
     """The length of each total, where totals do not run from the start."""
     last_lead_hours: int | None = Field(None, ge=24)
+    systems: dict[str, date] = {}
+    """Of weekly forecasts: each version of the model, with its first start."""
+    delay_days: int = Field(0, ge=0)
+    reforecast_urls: list[str] = []
+    reforecast_dataset: str = ""
+    reforecast_members: int | None = Field(None, ge=1)
+    reforecast_years: int = Field(20, ge=1)
+    reforecast_days: list[Annotated[int, Field(ge=1, le=31)]] = []
+    window_days: int = Field(15, ge=0, le=60)
 
-    @field_validator("urls")
+    @field_validator("urls", "reforecast_urls")
     @classmethod
     def _check_templates(cls, urls: list[str]) -> list[str]:
         for url in urls:
@@ -78,14 +98,28 @@ class Entry(BaseModel):
                 raise ValueError("an address must begin with http:// or https://")
         return urls
 
+    @model_validator(mode="after")
+    def _check_weekly(self) -> Self:
+        own = {"ecds": ("dataset", "reforecast_dataset", "reforecast_days"), "gefs": ("reforecast_urls",)}
+        if (self.protocol in own) != (self.content == "weekly forecasts"):
+            raise ValueError("weekly forecasts come by the protocols ecds and gefs, which give nothing else")
+        needed = ("systems", "members", "reforecast_members", "last_lead_hours", *own.get(self.protocol, ()))
+        if self.protocol in own and (lacking := [key for key in needed if not getattr(self, key)]):
+            raise ValueError(f"weekly forecasts need {', '.join(lacking)}")
+        return self
+
+    def system_on(self, day: date) -> str | None:
+        begun = [(first, name) for name, first in self.systems.items() if first <= day]
+        return max(begun)[1] if begun else None
+
     @property
     def origin(self) -> Origin:
         return Origin(provider=self.name, **self.model_dump(include={"model", "system", "version", "preliminary"}))
 
-    def addresses(self, day: date, **more: object) -> list[str]:
+    def addresses(self, day: date, *, reforecast: bool = False, **more: object) -> list[str]:
         known = {"date": day, "year": day.year, "issue_year": day.year, "mon": ABBREVIATIONS[day.month - 1].lower()}
         known |= {"model": self.model, "variable": self.variable, "hours": 0} | more
-        return [url.format(**known) for url in self.urls]
+        return [url.format(**known) for url in (self.reforecast_urls if reforecast else self.urls)]
 
 
 def load(changes: Path | None) -> dict[str, Entry]:

@@ -25,7 +25,7 @@ from tercile_ingest.providers.http import Fault, Http, NotPublished
 from tercile_shared import cf
 from tercile_shared.clock import now
 from tercile_shared.errors import InputError, Postponed
-from tercile_shared.fetching import FetchRequest
+from tercile_shared.fetching import AFTER_START, FetchRequest
 from tercile_shared.job import InputFile
 from tercile_shared.months import ABBREVIATIONS, add_months
 from tercile_shared.netcdf import HDF5_LOCK, read_netcdf, write_netcdf
@@ -107,6 +107,8 @@ class Download:
         """The first and last day wanted, which is never later than today."""
         years = self.request.years or (self.entry.first_year, self.today.year)
         first, last = self.request.dates or (date(years[0], 1, 1), date(years[1], 12, 31))
+        if around := self.request.around:
+            last = max(last, around + AFTER_START)
         if first > self.today:
             raise NotPublished(f"{self.entry.name}: {first} is in the future.")
         return first, min(last, self.today, date(self.entry.last_year, 12, 31))
@@ -205,12 +207,16 @@ class Download:
             self.notices.add("stale_data", f"{stale} Correct the catalogue's address if the data have moved.")
 
     def read(self, path: Path, url: str) -> xr.DataArray:
-        """A downloaded file, cut to the request. One that cannot be read may have been damaged on its way."""
+        """A downloaded file, cut to the request."""
+        array = self.opened(path, url)
+        return array.isel(self.selection({str(dim): array[dim].values for dim in array.dims})).load()
+
+    def opened(self, path: Path, url: str) -> xr.DataArray:
+        """A file that cannot be read may have been damaged on its way."""
         try:
-            array = reading.read(InputFile(path, url, ReadOptions(units=self.entry.units)), Notices())
+            return reading.read(InputFile(path, url, ReadOptions(units=self.entry.units)), Notices())
         except InputError as error:
             raise Fault(str(error)) from error
-        return array.isel(self.selection({str(dim): array[dim].values for dim in array.dims})).load()
 
     def selection(self, axes: dict[str, Array]) -> dict[str, Array]:
         """The positions of the wanted cells, leads and level."""
@@ -231,13 +237,13 @@ class Download:
         part = replace(raw, axes={dim: raw.axes[dim][at] for dim, at in chosen.items()}, fetch=in_memory(values))
         return finish(part, InputFile(Path(), url, ReadOptions(units=self.entry.units)), Notices()).load()
 
-    def extend(self, year: int, newer: xr.DataArray) -> None:
-        """Add observations to their year's file, in place of any that it has for the same dates."""
-        if (have := self.held(self.path(year))) is not None:
+    def extend(self, stamp: object, newer: xr.DataArray) -> None:
+        """Add observations to their year's or month's file, in place of any that it has for the same dates."""
+        if (have := self.held(self.path(stamp))) is not None:
             older = have.isel(time=~np.isin(have["time"].values, newer["time"].values))
             self.gained |= older.sizes["time"] + newer.sizes["time"] > have.sizes["time"]
             newer = xr.concat([newer, older], "time", join="exact")
-        self.save(newer.sortby("time"), self.path(year))
+        self.save(newer.sortby("time"), self.path(stamp))
 
     def save(self, array: xr.DataArray, path: Path, origin: Origin | None = None) -> None:
         origin = origin or self.origin_with(array)

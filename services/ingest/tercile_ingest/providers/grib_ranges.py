@@ -21,6 +21,10 @@ _DAY = 24
 _OF_ONE_FIELD = ("step_type", "step_hours", "from_start")
 
 
+class NotListed(InputError):
+    """A file is there, but its index lacks the field."""
+
+
 def fetch(download: Download) -> list[Path]:
     if download.request.years:
         raise InputError(f"{download.entry.name} gives daily forecasts: ask for dates, not years.")
@@ -66,9 +70,7 @@ def _field(download: Download, start: date, hours: int) -> xr.DataArray:
 
     def checked(url: str, file: Path) -> xr.DataArray:
         array = download.read(file, url)
-        stamp, lead = array[array.dims[0]].values[0], 0
-        if "lead" in array.dims:
-            lead = array["lead"].item() * (_DAY if array["lead"].attrs["units"] == "days" else 1)
+        stamp, lead = array[array.dims[0]].values[0], lead_hours(array)[0] if "lead" in array.dims else 0
         if stamp != np.datetime64(start) or lead != hours:
             raise NotPublished(f"{entry.name}: {url} is stale or misplaced: it is not hour {hours} from {start}.")
         if entry.label not in entry.accumulated:
@@ -88,19 +90,35 @@ def _field(download: Download, start: date, hours: int) -> xr.DataArray:
     return http.first_of(entry.addresses(start, hours=hours), from_address)
 
 
+def lead_hours(array: xr.DataArray) -> list[int]:
+    return [lead * (_DAY if array["lead"].attrs["units"] == "days" else 1) for lead in array["lead"].values.tolist()]
+
+
 def _byte_range(pattern: str, url: str, index: Path) -> str:
-    """ECMWF's index has a line of JSON for each field. NOAA's has `number:offset:...`, and the next line's ends it."""
+    ((first, last),) = spans([pattern], url, index)
+    return f"{first}-{last or ''}"
+
+
+def spans(patterns: list[str], url: str, index: Path) -> list[tuple[int, int | None]]:
+    """The first and last byte of the field that each pattern matches. The file's last field has no known end.
+
+    ECMWF's index has a line of JSON for each field. NOAA's has `number:offset:...`, and the next line's ends it.
+    """
     lines = [line for line in index.read_text("latin-1").splitlines() if line.strip()]
     if not lines or not re.match(r"\{|[\d.]+:\d+:", lines[0]):
         raise Fault(f"{url} is not a GRIB index.")
+    return [_span(pattern, url, lines) for pattern in patterns]
+
+
+def _span(pattern: str, url: str, lines: list[str]) -> tuple[int, int | None]:
     number = next((number for number, line in enumerate(lines) if re.search(pattern, line)), None)
     if number is None:
-        raise InputError(f"{url} lists no field that matches {pattern!r}. Correct the catalogue's pattern.")
+        raise NotListed(f"{url} lists no field that matches {pattern!r}. Correct the catalogue's pattern.")
     try:
         if lines[number].startswith("{"):
             field = json.loads(lines[number])
-            return f"{field['_offset']}-{field['_offset'] + field['_length'] - 1}"
+            return field["_offset"], field["_offset"] + field["_length"] - 1
         first, *later = (int(line.split(":")[1]) for line in lines[number:])
     except (ValueError, KeyError, IndexError, TypeError) as error:
         raise Fault(f"{url} is a damaged GRIB index.") from error
-    return f"{first}-{next((offset - 1 for offset in later if offset > first), '')}"
+    return first, next((offset - 1 for offset in later if offset > first), None)

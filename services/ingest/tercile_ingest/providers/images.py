@@ -1,4 +1,4 @@
-"""A GeoTIFF image for each month, of which only the box is read. They are kept as a file for each year."""
+"""A GeoTIFF image for each month or day, of which only the box is read. They are kept by year, or days by month."""
 
 import tempfile
 from dataclasses import dataclass, field, replace
@@ -25,6 +25,7 @@ from tercile_shared.read_options import ReadOptions
 _MOST_ABSENT = 6
 _END_OF_RECORD = 3
 _RECENT = timedelta(days=125)
+_DAY = timedelta(days=1)
 
 
 def fetch(download: Download) -> list[Path]:
@@ -46,14 +47,47 @@ def fetch(download: Download) -> list[Path]:
     return list(dict.fromkeys(download.path(month.year) for month in held))
 
 
-def _tell_absences(download: Download, months: list[date], held: list[date]) -> None:
+def fetch_days(download: Download) -> list[Path]:
+    """Months are asked for from the latest back, and each one's days in order until they end."""
+    import_extra("rasterio", extra="fetch", purpose="Downloading GeoTIFF")
+    days = _days(download)
+    files = (download.held(download.path(month)) for month in {f"{day:%Y-%m}" for day in days})
+    have = {day for file in files if file is not None for day in file["time"].dt.date.values}
+    record = _Record(download, have, daily=True)
+    due = sorted(set(days) - record.held, key=lambda day: (-day.year, -day.month, day.day))
+    try:
+        for day in download.counted(due, len(days), "days"):
+            if record.may_have_day(day):
+                record.ask(day)
+    finally:
+        record.save()
+    if not (held := [day for day in days if day in record.held]):
+        download.check_fresh(None)
+    if late := [day for day in days if day > held[-1]]:
+        download.check_fresh(late[0] - _DAY)
+    _tell_absences(download, days, held, "%Y-%m-%d")
+    return list(dict.fromkeys(download.path(f"{day:%Y-%m}") for day in held))
+
+
+def _days(download: Download) -> list[date]:
+    (first, last), request, entry = download.days, download.request, download.entry
+    # Final values are published for a whole month, once it is over.
+    last = min(last, (download.today if entry.preliminary else download.today.replace(day=1)) - _DAY)
+    if request.around:
+        return [day for day in request.days_around(entry.first_year) if date(entry.first_year, 1, 1) <= day <= last]
+    if entry.recent_months and not (request.years or request.dates):
+        first = add_months(last, 1 - entry.recent_months)
+    return [first + timedelta(days) for days in range((last - first).days + 1)]
+
+
+def _tell_absences(download: Download, wanted: list[date], held: list[date], stamp: str = "%Y-%m") -> None:
     name, notices = download.entry.name, download.notices
-    if late := [f"{month:%Y-%m}" for month in months if month > held[-1]]:
+    if late := [f"{each:{stamp}}" for each in wanted if each > held[-1]]:
         notices.add("not_published", f"{name} has nothing for {listed(late, 6)}, or not yet.")
-    if gaps := [f"{month:%Y-%m}" for month in months if held[0] < month < held[-1] and month not in held]:
+    if gaps := [f"{each:{stamp}}" for each in sorted({*wanted} - {*held}) if held[0] < each < held[-1]]:
         notices.add("months_missing", f"{name} lacks {listed(gaps, 6)}. Download it again later.")
-    if months[0] < held[0]:
-        said = f"the files before {held[0]:%Y-%m} are absent, so its record is taken to begin there"
+    if wanted[0] < held[0]:
+        said = f"the files before {held[0]:{stamp}} are absent, so its record is taken to begin there"
         notices.add("months_missing", f"{name}: {said}.", "info" if download.entry.preliminary else "warning")
 
 
@@ -72,6 +106,7 @@ class _Record:
 
     download: Download
     held: set[date]
+    daily: bool = False
     unsaved: list[xr.DataArray] = field(default_factory=list)
     absent: set[date] = field(default_factory=set)
     refusals: int = 0
@@ -83,37 +118,47 @@ class _Record:
         ended = after <= self.absent and (stale or max(self.held, default=date.min) > month)
         return not ended and self.refusals < _MOST_ABSENT
 
-    def ask(self, month: date) -> None:
+    def may_have_day(self, day: date) -> bool:
+        """An absent day ends its month. Only before a day that is held may it be a gap."""
+        absent = sum(other.replace(day=1) == day.replace(day=1) for other in self.absent)
+        most = _END_OF_RECORD if absent and max(self.held, default=date.min) > day else 1
+        return absent < most and self.refusals < _MOST_ABSENT
+
+    def ask(self, when: date) -> None:
         download, key = self.download, f"{self.download.entry.name} absent"
-        urls = download.entry.addresses(month)
-        # An old month that was absent is asked for no more than once a day.
-        if download.today - month > _RECENT and urls[0] in download.asked_today(key):
-            self.absent.add(month)
+        urls = download.entry.addresses(when)
+        # What was absent is asked for no more than once a day, unless it may come at any hour.
+        imminent = download.entry.preliminary if self.daily else download.today - when <= _RECENT
+        if not imminent and urls[0] in download.asked_today(key):
+            self.absent.add(when)
             return
+        stamp = Stamp(when.year, when.month, when.day) if self.daily else Stamp(when.year, when.month, 0, 1)
         try:
             image = download.http.first_of(
-                urls, lambda url: download.http.retrying(partial(_box, download, month, url))
+                urls, lambda url: download.http.retrying(partial(_box, download, stamp, url))
             )
         except NotPublished:
             download.note_asked(key, {urls[0]})
-            self.absent.add(month)
+            self.absent.add(when)
             self.refusals += 1
             return
-        if self.unsaved and self.unsaved[0]["time"].dt.year.item() != month.year:
+        if self.unsaved and self._file_of(self.unsaved[0]) != self._file_of(image):
             self.save()
-        download.gained |= month not in self.held
+        download.gained |= when not in self.held
         self.unsaved.append(image)
-        self.held.add(month)
+        self.held.add(when)
 
     def save(self) -> None:
         images, self.unsaved = self.unsaved, []
         if images:
-            self.download.extend(images[0]["time"].dt.year.item(), xr.concat(images, "time", join="exact"))
+            self.download.extend(self._file_of(images[0]), xr.concat(images, "time", join="exact"))
+
+    def _file_of(self, image: xr.DataArray) -> str:
+        return str(np.datetime_as_string(image["time"].values[0], "M" if self.daily else "Y"))
 
 
-def _box(download: Download, month: date, url: str) -> xr.DataArray:
+def _box(download: Download, stamp: Stamp, url: str) -> xr.DataArray:
     options = ReadOptions(variable=download.entry.variable, units=download.entry.units)
-    stamp = Stamp(month.year, month.month, 0, 1)
     with tempfile.TemporaryDirectory(dir=download.cache.work) as scratch:
         tiff = RemoteTiff(download.http, url, Path(scratch) / "image")
         file = DataFile(tiff.path, url, options, date=stamp)
