@@ -92,6 +92,7 @@ result_part = _owned(
     "result_part",
     *required(run_id=Text, part=Text),
     *optional(variable=Text, quantity=Text, units=Text, start_date=Text, season=Text, lead=sa.Integer, label=Text),
+    *optional(period=Text, first_day=sa.Date, last_day=sa.Date),
     sa.UniqueConstraint("run_id", "part"),
 )
 # A correction has the `issue` of the version that it corrects, so it does not displace a later forecast as the latest.

@@ -1,10 +1,11 @@
 """The forecast as issued: the objective one, with the forecaster's adjustments beside it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
 
+from tercile_shared import weeks
 from tercile_shared.bulletins import Adjustment
 from tercile_shared.errors import InputError
 from tercile_shared.kernels import Array
@@ -21,8 +22,16 @@ AS_ISSUED = "as issued"
 def as_issued(forecast: xr.Dataset, adjustments: Sequence[Adjustment]) -> xr.Dataset:
     """A `forecast.nc` with `issued_probability(category, place)` and `adjusted(place)`. Nothing else changes.
 
-    `adjusted` counts from 1 the adjustment that holds at a place, and is 0 where the headline method's stands.
+    `adjusted` counts from 1 the adjustment that holds at a place, and is 0 where the headline method's stands. The
+    adjustments are of the main part, so in a weekly file the later periods are issued as they are.
     """
+    if "period" in forecast.dims:
+
+        def judged(own: xr.Dataset) -> xr.Dataset:
+            is_main = own.attrs["target"] == forecast["period"].values[0]
+            return as_issued(own, adjustments if is_main else [])[[ISSUED, ADJUSTED]]
+
+        return forecast.assign({name: array.variable for name, array in by_period(forecast, judged).items()})
     places = Places(forecast["climatology"])
     objective = forecast["probability"].sel(source=forecast.attrs["headline_source"])
     probability = places.flatten(objective, "category").astype(float)
@@ -45,6 +54,16 @@ def as_issued(forecast: xr.Dataset, adjustments: Sequence[Adjustment]) -> xr.Dat
             ADJUSTED: places.label(adjusted, [], "number of the forecaster's adjustment; 0 for none", "1"),
         }
     )
+
+
+def by_period(result: xr.Dataset, derive: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dataset:
+    """What `derive` makes of each period of a weekly result, joined again. Another result is its one period."""
+    if "period" not in result.dims:
+        return derive(result)
+    each = [derive(weeks.in_part(result, part)) for part in weeks.parts(result)]
+    joined = xr.concat(each, "period", data_vars="all", coords="minimal", compat="override", join="exact")
+    joined.attrs = dict(result.attrs)
+    return joined.assign_coords({name: own.variable for name, own in result.coords.items() if "period" in own.dims})
 
 
 def where_of(adjustment: Adjustment) -> str:

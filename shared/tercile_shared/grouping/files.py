@@ -5,7 +5,15 @@ from datetime import date
 from functools import cached_property
 from typing import Literal
 
-from tercile_shared.grouping.names import key_of, name_in, says_forecast, says_member, says_observed, words_in
+from tercile_shared.grouping.names import (
+    has_daily_leads,
+    key_of,
+    name_in,
+    says_forecast,
+    says_member,
+    says_observed,
+    words_in,
+)
 from tercile_shared.records import DatasetSummary
 
 Role = Literal["model", "observations", "boundaries", "stations", "other", "unreadable"]
@@ -36,6 +44,8 @@ class Found:
     sha256: str = ""
     error: str = ""
     """Why it has no summary."""
+    for_weeks: bool = False
+    """Whether it is sorted for a weekly run, whose models have leads in days."""
 
     @property
     def file_name(self) -> str:
@@ -65,6 +75,10 @@ class Found:
         return quantity_of(self.summary, self.file_name)
 
     @property
+    def has_daily_leads(self) -> bool:
+        return has_daily_leads(self.summary)
+
+    @property
     def role(self) -> Role:
         """A model's file that records no starts looks like observations, so its name or its members must say."""
         if (summary := self.summary) is None:
@@ -76,8 +90,8 @@ class Found:
         if summary.content == "observations":
             is_model = says_forecast(self.file_name) or "member" in summary.sizes or "model" in summary.sizes
             return "model" if is_model and not says_observed(self.file_name) else "observations"
-        is_monthly = summary.details.get("Leads are in", "months") == "months"
-        return "model" if is_monthly and "start" in summary.sizes and "category" not in summary.sizes else "other"
+        is_wanted = self.has_daily_leads == self.for_weeks
+        return "model" if is_wanted and "start" in summary.sizes and "category" not in summary.sizes else "other"
 
     @property
     def dates(self) -> tuple[date, date]:
@@ -90,6 +104,9 @@ class Found:
         ours, theirs = self.summary, other.summary
         if ours is None or theirs is None or all(says_member(file.file_name, file.summary) for file in (self, other)):
             return 0
+        if self.for_weeks:
+            # Each week's reforecasts span the same years, on other days.
+            return float(self.dates == other.dates and ours.sizes == theirs.sizes)
         axes = ((ours.start_months, theirs.start_months), (ours.leads, theirs.leads))
         spans = {summary.details.get("Months in each value") for summary in (ours, theirs)}
         if len(spans) > 1 or any(one and another and set(one).isdisjoint(another) for one, another in axes):

@@ -19,6 +19,7 @@ _NOT_A_MODEL: dict[Role, str] = {
     "stations": "It is a list of stations.",
     "other": "It holds no monthly or seasonal values of a model.",
 }
+_NOT_BY_DAY = "It holds no forecasts by day or by week, which a weekly run needs."
 
 
 class Unplaced(NamedTuple):
@@ -77,6 +78,11 @@ class _Model:
         return self.given_name is not None or len(_years(self.new)) >= MIN_YEARS
 
     @property
+    def may_be_a_sequel(self) -> bool:
+        """New hindcasts are a new model's, except that a weekly forecast may come with reforecasts of its own."""
+        return self.new[0].for_weeks or not self.has_hindcasts
+
+    @property
     def label(self) -> str:
         return self.given_name or self.names[0] or self.new[0].path
 
@@ -128,7 +134,8 @@ def _of_models(files: Sequence[Found], held: Sequence[Found], grouping: Grouping
         if file.role == "unreadable":
             grouping.leave_out([file], f"It cannot be read. {file.error}")
         elif file.role != "model" and not by_partner:
-            grouping.leave_out([file], _NOT_A_MODEL[file.role], "info")
+            is_monthly = file.for_weeks and file.role == "other"
+            grouping.leave_out([file], _NOT_BY_DAY if is_monthly else _NOT_A_MODEL[file.role], "info")
         elif file.sha256 and (original := first_with.setdefault(file.sha256, file)) is not file:
             level: Level = "info" if key_of(file.name) == key_of(original.name) else "warning"
             grouping.leave_out([file], f"It is the same file as {original.path}.", level)
@@ -180,7 +187,7 @@ def _place(new: _Model, models: list[_Model], grouping: Grouping) -> None:
     if not fitting:
         apart = [m for m in models if not any(one.overlap(other) for one, other in product(new.new, m.files))]
         fitting = [model for model in apart if model.has_hindcasts and _may_continue(new, model, len(models))]
-    if same and not name and new.has_hindcasts:
+    if same and not name and not new.may_be_a_sequel:
         reason = (
             f"It has no name to tell it from {listed([model.label for model in same], 4)}. Give it one, or a folder."
         )
@@ -206,8 +213,8 @@ def _is_called(model: _Model, name: str) -> bool:
 def _may_continue(new: _Model, model: _Model, models: int) -> bool:
     """A forecast with no name at all can be only of the one model that there is."""
     if not new.names[0]:
-        return models == 1 and not new.has_hindcasts
-    ours = {new.names[0], *(file.stem for file in new.new if not new.has_hindcasts)}
+        return models == 1 and new.may_be_a_sequel
+    ours = {new.names[0], *(file.stem for file in new.new if new.may_be_a_sequel)}
     theirs = {*model.names, *(file.stem for file in model.files)}
     folders = [{key_of(file.folder) for file in each.files} - {""} for each in (new, model)]
     if all(folders) and folders[0].isdisjoint(folders[1]):

@@ -21,6 +21,8 @@ _MONTH = re.compile(rf"(?:ini|init|ic|start)?(?:{_YEAR})?(?P<word>[^\W\d]{{3,}}?
 _MEMBERS = re.compile(r"(mem|members?|ens)\d{1,3}|r\d+i\d+p\d+(f\d+)?|cf|pf")
 # These might be a model's name or version too, so they count only for a file of one member. IRI's are 1.0, 2.0...
 _ONE_MEMBER = re.compile(r"[emr]\d{1,3}|\d+\.0")
+# Of a sub-seasonal ensemble, the control and the other members come in files of their own.
+_PART_OF_ENSEMBLE = re.compile(r"cf|pf|control|ctrl|ctl|perturbed|pert|[cp]\d\d")
 _SAYS_NOTHING = re.compile(
     r"prcp|prec|precip(itation)?|pr|t?prate|tp|apcp|aprod|rain(fall)?|rf|rr|total|t2m|2m|2t|tas|tmp(2m)?|tref|temp"
     r"|temperature|sst|tos|tmpsfc|ens(emble)?|(ens)?mean|members?|mon|month(ly|s)?|seasonal|single|levels|none|ini|init"
@@ -72,6 +74,7 @@ def says_observed(name: str) -> bool:
 def says_member(name: str, summary: DatasetSummary | None) -> bool:
     members = summary.sizes.get("member", 0) if summary else 0
     patterns = [_MEMBERS] * (members > 0) + [_ONE_MEMBER] * (members == 1)
+    patterns += [_PART_OF_ENSEMBLE] * bool(summary and summary.in_days)
     return any(pattern.fullmatch(word) for pattern in patterns for word in words_in(name))
 
 

@@ -15,6 +15,7 @@ from tercile_shared.months import add_months
 from tercile_shared.records import DatasetSummary
 from tercile_shared.specs import RunSpec
 from tercile_shared.specs.seasonal import SeasonalSpec
+from tercile_shared.specs.weekly import WeeklySpec
 
 Role = Literal["model", "predictor"]
 
@@ -23,7 +24,7 @@ class Arrival(BaseModel):
     name: str
     role: Role
     state: Literal["arrived", "partial", "awaited", "late"] = Field(description="Awaited is late after the deadline.")
-    latest: date | None = Field(description="Its newest start or observed month.")
+    latest: date | None = Field(description="Its newest start, or observed month or day.")
     used: bool | None = Field(description="Whether the issue's run was given it; null before there is a run.")
     message: str = Field(description="What it lacks, or why its download failed.")
 
@@ -69,6 +70,21 @@ def latest_start(scope: Scope, spec: SeasonalSpec) -> date | None:
         ):
             return month
     return None
+
+
+def latest_week(scope: Scope, spec: WeeklySpec, start: date | None = None) -> date | None:
+    """The day on which to begin a week, so that it holds the newest start of each model that is keeping up.
+
+    `start` is a forecast's, beyond which none counts. None if no start is known, as where all is to be downloaded.
+    """
+    downloads, start = Downloads(scope, []), start or spec.start
+    limit = start or spec.as_of or date.max
+    known = [
+        [day for each in _summaries(downloads, references) for day in (each.first, each.last) if day and day <= limit]
+        for references in spec.models.values()
+    ]
+    newest = [max(days) for days in known if days] + ([start] if start else [])
+    return min((day for day in newest if (max(newest) - day).days < 7), default=None)
 
 
 def lacking(downloads: Downloads, awaited: dict[str, list[str]], plan: Plan, period: date) -> list[str]:

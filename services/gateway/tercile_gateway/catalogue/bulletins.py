@@ -1,4 +1,4 @@
-"""Each seasonal run has at most one bulletin. Render draws it again whenever what it should say has changed."""
+"""A seasonal or weekly run has at most one bulletin. Render draws it again whenever what it should say has changed."""
 
 from collections.abc import Iterator
 from typing import Literal
@@ -10,6 +10,7 @@ from tercile_gateway import tables
 from tercile_gateway.catalogue import drafts, runs
 from tercile_gateway.catalogue.drafts import Draft, Masthead
 from tercile_gateway.errors import Conflict, NotFound
+from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.scope import Record, Row, Scope
 from tercile_shared.bulletins import BulletinOrder
 from tercile_shared.events import BulletinRendered, BulletinRequested
@@ -43,8 +44,8 @@ def order(scope: Scope, run_id: str, *, retry: bool = False) -> Row:
     """The bulletin that says what now holds. An outdated one is gone at once, so it is never served."""
     run = scope.get(tables.run, run_id, lock=True)
     runs.require_success(run)
-    if run.kind != "seasonal":
-        raise NotFound("Only a seasonal forecast has a bulletin. This run has a report: files/report.html.")
+    if run.kind not in TERCILE_KINDS:
+        raise NotFound("Only a seasonal or weekly forecast has a bulletin. This run has a report: files/report.html.")
     wanted, row = _wanted(scope, run), find(scope, run_id)
     if row and {"content": row.content, "logo": row.logo} == wanted and not (retry and row.state == "failed"):
         return row

@@ -66,6 +66,10 @@ def plan_of(scope: Scope, outlook: Row) -> Plan:
     return Plan.model_validate(scope.get(tables.schedule, outlook.schedule_id).plan)
 
 
+def period_in_words(scope: Scope, occurrence: Row) -> str:
+    return Plan.model_validate(scope.get(tables.schedule, occurrence.schedule_id).plan).in_words(occurrence.period)
+
+
 def masthead(scope: Scope, outlook: Row, occurrence: Row | None) -> Masthead:
     plan = plan_of(scope, outlook)
     title = plan.titled(plan.name, occurrence.period) if occurrence else None

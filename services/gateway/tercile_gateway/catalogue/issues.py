@@ -11,16 +11,17 @@ from tercile_gateway.catalogue import arrivals, bulletins, drafts, provided, pub
 from tercile_gateway.catalogue.arrivals import Arrival
 from tercile_gateway.catalogue.bulletins import Bulletin
 from tercile_gateway.catalogue.drafts import Draft, Person
+from tercile_gateway.catalogue.plans import Plan
 from tercile_gateway.catalogue.provided import Downloads
 from tercile_gateway.catalogue.publications import Issued, ListedPublication, PublicationRequest
 from tercile_gateway.catalogue.runs import RunState
 from tercile_gateway.errors import Conflict, Forbidden, NotFound
+from tercile_gateway.kinds import TercileSpec
 from tercile_gateway.scope import Request, Row, Scope
 from tercile_shared.bulletins import Judgement
 from tercile_shared.clock import now
 from tercile_shared.records import Artifact
 from tercile_shared.settings import Settings
-from tercile_shared.specs.seasonal import SeasonalSpec
 
 IssueState = Literal["waiting for data", "draft", "approved", "published"]
 # Each applies a judgement to a run's forecast, or raises. `Adjust` stores the result, if anything is adjusted.
@@ -29,13 +30,16 @@ Adjust = Callable[[str, Judgement], Artifact | None]
 
 
 class Issue(BaseModel):
-    period: date = Field(description="The first day of the month in which its forecast starts.")
-    label: str = Field(description="Its main season.", examples=["OND 2021"])
+    period: date = Field(description="The first day of the month, or of the week, in which its forecast starts.")
+    name: str = Field(description="That month or week.", examples=["September 2021", "Week of 21 December 2026"])
+    label: str = Field(description="Its main season. For a weekly outlook, its name.", examples=["OND 2021"])
     state: IssueState
     message: str = Field(description="What is happening, or went wrong.", examples=["Waiting for SPEAR."])
     deadline: datetime = Field(description="When it runs with the models that have arrived.")
     arrivals: list[Arrival]
-    observed_until: date | None = Field(description="The newest observed month. Observations are not waited for.")
+    observed_until: date | None = Field(
+        description="The newest observed month or day. Observations are not waited for."
+    )
     run_id: str | None
     run_state: RunState | None
     progress: float | None
@@ -66,16 +70,20 @@ class Release(Seen):
 
 def shown(scope: Scope, outlook: Row, period: date, occurrence: Row | None) -> Issue:
     plan, draft = drafts.plan_of(scope, outlook), Draft.of(occurrence)
-    assert isinstance(plan.spec, SeasonalSpec)
+    assert isinstance(plan.spec, TercileSpec)
     run = scope.get(tables.run, occurrence.run_id) if occurrence and occurrence.run_id else None
     state, publication = _state(scope, occurrence), _publication(scope, occurrence)
     rows = [row for owner in (occurrence, run) if owner for row in Downloads.of(scope, owner.id).rows]
     downloads, bulletin = Downloads(scope, rows), run and bulletins.find(scope, run.id)
-    season, year = provided.main_target(plan.spec, period)
+    name = label = _capitalised(plan.in_words(period).removeprefix("the "))
+    if plan.spec.kind == "seasonal":
+        season, year = provided.main_target(plan.spec, period)
+        label = runs.main_part(scope, run.id).label if run and run.state == "successful" else season.label(year)
     is_open = state in ("draft", "approved")
     return Issue(
         period=period,
-        label=runs.main_part(scope, run.id).label if run and run.state == "successful" else season.label(year),
+        name=name,
+        label=label,
         state=state,
         message=run.error or run.message
         if run and run.state != "successful"
@@ -126,7 +134,9 @@ def due(scope: Scope, outlook: Row) -> Issue:
 def find(scope: Scope, outlook: Row, period: date) -> Row:
     row = scope.first(scope.select(tables.occurrence, schedule_id=outlook.schedule_id, period=period))
     if row is None:
-        raise NotFound(f"This outlook has no issue for {period:%B %Y}. See /v1/outlooks/{outlook.id}/issues.")
+        plan = drafts.plan_of(scope, outlook)
+        reason = _why_no_period(plan, period) or f"This outlook has no issue for {plan.in_words(period)}."
+        raise NotFound(f"{reason} See /v1/outlooks/{outlook.id}/issues.")
     return row
 
 
@@ -145,7 +155,7 @@ def adopt(scope: Scope, outlook: Row, run: Row) -> None:
         run = runs.copy(scope, run)
     elif publication:
         run = scope.get(tables.run, publications.as_last_corrected(scope, outlook.product, publication.version).run_id)
-    period = date.fromisoformat(runs.main_part(scope, run.id).start_date[:10]).replace(day=1)
+    period = drafts.plan_of(scope, outlook).period_of(runs.start_of(scope, run.id))
     occurrence = schedules.occurrence_of(scope, outlook.schedule_id, period)
     scope.change(tables.occurrence, occurrence.id, state="started", run_id=run.id)
     bulletins.renew(scope, run.id)
@@ -154,10 +164,15 @@ def adopt(scope: Scope, outlook: Row, run: Row) -> None:
 def run_again(scope: Scope, outlook: Row, period: date, settings: Settings) -> Row:
     """With the data and settings of this moment. The forecaster's text and adjustments stay, to be looked at again."""
     plan = drafts.plan_of(scope, outlook)
-    if not plan.runs_in(period):
+    if reason := _why_no_period(plan, period):
+        # An issue from before the weekday was changed keeps its week.
+        if not scope.first(scope.select(tables.occurrence, schedule_id=outlook.schedule_id, period=period)):
+            raise Conflict(reason)
+    elif not plan.runs_in(period):
         raise Conflict(f"This outlook is not issued in {period:%B}. Change its seasons, or choose another month.")
     if period > now().date():
-        raise Conflict(f"{period:%B %Y} has not begun. Its issue runs by itself when its data has arrived.")
+        when = _capitalised(plan.in_words(period))
+        raise Conflict(f"{when} has not begun. Its issue runs by itself when its data has arrived.")
     occurrence = schedules.occurrence_of(scope, outlook.schedule_id, period)
     _require(scope, occurrence, Seen(), "waiting for data", "draft", "approved")
     if occurrence.run_id and scope.get(tables.run, occurrence.run_id).state in runs.UNFINISHED:
@@ -178,7 +193,7 @@ def change(scope: Scope, outlook: Row, period: date, request: IssueChange, check
     if (judgement, request.note) == (draft.judgement, draft.note):
         return occurrence
     scope.audit(
-        "issue.changed", _subject(outlook, period), **judgement.model_dump(mode="json", include={"adjustments"})
+        "issue.changed", _subject(scope, outlook, period), **judgement.model_dump(mode="json", include={"adjustments"})
     )
     return _keep(scope, occurrence, draft.revised(scope.caller, judgement=judgement, note=request.note))
 
@@ -197,7 +212,7 @@ def approve(scope: Scope, outlook: Row, period: date, seen: Seen) -> Row:
     draft, person = _require(scope, occurrence, seen, "draft"), Person.of(scope.caller)
     if outlook.needs_approval and person.id in {author.id for author in draft.authors}:
         raise Forbidden("You have worked on this draft, so someone else must approve it.")
-    scope.audit("issue.approved", _subject(outlook, period), revision=draft.revision)
+    scope.audit("issue.approved", _subject(scope, outlook, period), revision=draft.revision)
     return _keep(scope, occurrence, draft.model_copy(update={"approver": person, "approved_at": now()}))
 
 
@@ -258,7 +273,7 @@ def _require(scope: Scope, occurrence: Row, seen: Seen, *states: IssueState) -> 
     draft = Draft.of(occurrence)
     if (state := _state(scope, occurrence)) not in states:
         advice = {"published": " Begin a correction to change it.", "waiting for data": " It has no forecast yet."}
-        raise Conflict(f"The issue of {occurrence.period:%B %Y} is {state}.{advice.get(state, '')}")
+        raise Conflict(f"The issue of {drafts.period_in_words(scope, occurrence)} is {state}.{advice.get(state, '')}")
     if seen.revision not in (None, draft.revision):
         who = draft.authors[-1].name if draft.authors else "Someone"
         raise Conflict(f"{who} has changed this issue since you opened it. Look at what is new, then try again.")
@@ -281,5 +296,16 @@ def _state(scope: Scope, occurrence: Row | None) -> IssueState:
     return "published" if _publication(scope, occurrence) else "approved" if Draft.of(occurrence).approver else "draft"
 
 
-def _subject(outlook: Row, period: date) -> str:
-    return f"{outlook.product} {period:%Y-%m}"
+def _why_no_period(plan: Plan, day: date) -> str:
+    if (first := plan.period_of(day)) == day:
+        return ""
+    return f"No {plan.every} of this outlook begins on {day}. That day is in the one that begins on {first}."
+
+
+def _capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _subject(scope: Scope, outlook: Row, period: date) -> str:
+    is_monthly = drafts.plan_of(scope, outlook).every == "month"
+    return f"{outlook.product} {period:%Y-%m}" if is_monthly else f"{outlook.product} {period}"

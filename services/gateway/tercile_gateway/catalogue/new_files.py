@@ -1,4 +1,4 @@
-"""A month's new files, each put in the series of the outlook's model or observations that it continues."""
+"""A month's or a week's new files, each put in the series of the outlook's model or observations that it continues."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -8,14 +8,15 @@ from pydantic import Field
 from tercile_gateway import tables
 from tercile_gateway.catalogue import datasets, proposals, realtime
 from tercile_gateway.catalogue.plans import Plan
+from tercile_gateway.kinds import TercileSpec
 from tercile_gateway.scope import Record, Row, Scope
 from tercile_shared.errors import InputError
 from tercile_shared.grouping import Found, group, quantity_of
 from tercile_shared.months import ABBREVIATIONS
 from tercile_shared.notices import listed
 from tercile_shared.read_options import ReadOptions
+from tercile_shared.records import DatasetSummary
 from tercile_shared.specs.base import Name
-from tercile_shared.specs.seasonal import SeasonalSpec
 
 OBSERVATIONS = "the observations"
 # These say how a producer writes its files. The others, such as `first_year`, are true of one file alone.
@@ -60,12 +61,12 @@ def add(scope: Scope, outlook_id: str, new: NewFiles) -> Placements:
     scope.take_turn()
     schedule = scope.get(tables.schedule, scope.get(tables.outlook, outlook_id).schedule_id)
     spec = Plan.model_validate(schedule.plan).spec
-    assert spec.kind == "seasonal"
+    assert isinstance(spec, TercileSpec)
     rows, sources = proposals.read_rows(scope, new), _sources(scope, spec)
     takers = [label for label, source in sources.items() if source.series]
     if unknown := [label for label in new.sources.values() if label not in takers]:
         raise InputError(f"This outlook has no source '{unknown[0]}' that takes files. It has {listed(takers, 40)}.")
-    files = proposals.found(rows, new.paths)
+    files = proposals.found(rows, new.paths, for_weeks=spec.kind == "weekly")
     labels, remarks = _sort([file for file in files if file.key not in new.sources], sources, spec)
     answers = [
         _join(scope, row, file, sources.get((labels | new.sources).get(row.id, "")), remarks.get(row.id, ""), spec)
@@ -77,23 +78,29 @@ def add(scope: Scope, outlook_id: str, new: NewFiles) -> Placements:
     return Placements(files=answers, sources=takers)
 
 
-def _sources(scope: Scope, spec: SeasonalSpec) -> dict[str, _Source]:
-    named = {f"the predictor {name}": references for name, references in spec.predictors.items()}
-    named |= {"the observed SST": [spec.sst]} if spec.sst else {}
+def _predictors(spec: TercileSpec) -> dict[str, list[str]]:
+    return spec.predictors if spec.kind == "seasonal" else {}
+
+
+def _sources(scope: Scope, spec: TercileSpec) -> dict[str, _Source]:
+    named = {f"the predictor {name}": references for name, references in _predictors(spec).items()}
+    named |= {"the observed SST": [spec.sst]} if spec.kind == "seasonal" and spec.sst else {}
     sources = {}
     for label, references in (spec.models | named | {OBSERVATIONS: [spec.observations]}).items():
         series = [each for each in references if each.startswith(datasets.SERIES_PREFIX)]
         rows = [row for reference in references for row in datasets.behind(scope, reference)]
         name = series[-1].removeprefix(datasets.SERIES_PREFIX) if series else None
-        sources[label] = _Source(label, name, proposals.found(rows, {}))
+        sources[label] = _Source(label, name, proposals.found(rows, {}, for_weeks=spec.kind == "weekly"))
     return sources
 
 
-def _sort(files: list[Found], sources: dict[str, _Source], spec: SeasonalSpec) -> tuple[dict[str, str], dict[str, str]]:
+def _sort(files: list[Found], sources: dict[str, _Source], spec: TercileSpec) -> tuple[dict[str, str], dict[str, str]]:
     """By dataset: its source, if it has one; and a doubt, or why it has none."""
     labels = {f.key: s.label for f in files for s in sources.values() if f.sha256 in {own.sha256 for own in s.files}}
     remarks: dict[str, str] = {}
-    predictors = {name: label for name in spec.predictors if not sources[label := f"the predictor {name}"].is_observed}
+    predictors = {
+        name: label for name in _predictors(spec) if not sources[label := f"the predictor {name}"].is_observed
+    }
     for named in filter(None, ({name: name for name in spec.models}, predictors)):
         known = {name: sources[label].files for name, label in named.items()}
         grouping = group([file for file in files if file.key not in labels], known=known)
@@ -140,7 +147,7 @@ def _is_like(new: Found, old: Found) -> bool:
     return not (ours.names and theirs.names) or not set(ours.names).isdisjoint(theirs.names)
 
 
-def _join(scope: Scope, row: Row, file: Found, source: _Source | None, remark: str, spec: SeasonalSpec) -> Placement:
+def _join(scope: Scope, row: Row, file: Found, source: _Source | None, remark: str, spec: TercileSpec) -> Placement:
     def answer(outcome: Any, message: str, dataset_id: str = row.id) -> Placement:
         label = source.label if source and outcome != "not added" else None
         return Placement(dataset_id=dataset_id, path=file.path, outcome=outcome, source=label, message=message.strip())
@@ -149,6 +156,8 @@ def _join(scope: Scope, row: Row, file: Found, source: _Source | None, remark: s
         return answer("not added", remark or f"It cannot be read. {file.error}")
     if file.role not in ("model", "observations") or (source.label == OBSERVATIONS and file.summary.start_months):
         return answer("not added", f"What it holds ({file.summary.content}) cannot be part of {source.label}.")
+    if spec.kind == "weekly" and _is_monthly(file.summary):
+        return answer("not added", "It holds a value for each month or season, and a weekly outlook needs days.")
     if source.series is None:
         return answer("not added", f"It seems to be of {source.label}, which this outlook downloads by itself.")
     present = datasets.behind(scope, datasets.SERIES_PREFIX + source.series)
@@ -163,12 +172,21 @@ def _join(scope: Scope, row: Row, file: Found, source: _Source | None, remark: s
     return answer("added", said, joined.id)
 
 
-def _holding(file: Found, spec: SeasonalSpec) -> str:
+def _is_monthly(summary: DatasetSummary) -> bool:
+    steps = summary.sizes.get("time", 0) - 1
+    days = (summary.last - summary.first).days if summary.first and summary.last else 0
+    return "Months in each value" in summary.details or (steps > 1 and days >= 28 * steps)
+
+
+def _holding(file: Found, spec: TercileSpec) -> str:
     assert file.summary is not None
     last, starts = file.summary.last, file.summary.start_months
     if last is None:
         return ", but it holds no values"
     month = ABBREVIATIONS[last.month - 1]
+    if spec.kind == "weekly":
+        held = "values up to" if not starts else "the start of" if file.summary.first == last else "starts up to"
+        return f", with {held} {last.day} {month} {last.year}"
     if not starts:
         return f", with values up to {month} {last.year}"
     is_issued = not spec.starts or "all" in spec.starts or month in spec.starts

@@ -1,20 +1,21 @@
-"""Outlooks: a schedule of seasonal runs, with the product that they are published as and the look of its bulletin."""
+"""Outlooks: a schedule of seasonal or weekly runs, with their product and the look of its bulletin."""
 
 import re
 from datetime import date
 from itertools import count
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from tercile_gateway import tables
 from tercile_gateway.catalogue import arrivals, datasets, drafts, issues, products, provided, runs, schedules, titles
 from tercile_gateway.catalogue.datasets import SERIES_PREFIX
 from tercile_gateway.catalogue.drafts import BulletinSettings
 from tercile_gateway.catalogue.issues import Issue
-from tercile_gateway.catalogue.plans import Plan
+from tercile_gateway.catalogue.plans import WEEKDAYS, Every, Plan, Weekday
 from tercile_gateway.catalogue.provided import Downloads
 from tercile_gateway.errors import Conflict, Forbidden
+from tercile_gateway.kinds import TERCILE_KINDS, TercileSpec
 from tercile_gateway.scope import Record, Request, Row, Scope, Slug
 from tercile_shared import languages
 from tercile_shared.clock import now
@@ -23,8 +24,11 @@ from tercile_shared.fetching import PROVIDER_PREFIX
 from tercile_shared.months import ABBREVIATIONS, plain
 from tercile_shared.records import Artifact
 from tercile_shared.settings import Settings
+from tercile_shared.specs import parse_spec
 from tercile_shared.specs.base import Name, explain
 from tercile_shared.specs.seasonal import SeasonalSpec
+
+_Spec = Annotated[TercileSpec, Field(discriminator="kind")]
 
 
 def _as_in_plans(name: str) -> Any:
@@ -32,25 +36,33 @@ def _as_in_plans(name: str) -> Any:
 
 
 class OutlookRequest(Request):
-    """Give `spec`, or the `run_id` of a successful seasonal run, or both."""
+    """Give `spec`, or the `run_id` of a successful seasonal or weekly run, or both."""
 
     name: Name | None = Field(
         None, description="By default the title, without its period.", examples=["Monthly rainfall outlook"]
     )
     product: Slug | None = Field(None, description="The name that readers follow; by default made from `name`.")
-    spec: SeasonalSpec | None = Field(
+    spec: _Spec | None = Field(
         None, description="Observations, models and predictors that are given as datasets are put into series."
     )
     run_id: str | None = Field(None, max_length=64, description="For a new outlook, a run to be its first issue.")
     bulletin: BulletinSettings = BulletinSettings()
     needs_approval: bool = Field(False, description="An issue takes two people. Only an admin can lift this.")
     deadline_hours: float | None = _as_in_plans("deadline_hours")
+    weekday: Weekday | None = Field(
+        None, description="The day on which a weekly outlook's weeks begin; at first, that of the files' latest start."
+    )
     first_period: date | None = Field(
         None,
         ge=date(1900, 1, 1),
         le=date(2200, 1, 1),
-        description="Catch up on every issue from this month. By default the first is for the files' latest start.",
+        description="Catch up on every issue from this day's. By default the first is for the files' latest start.",
     )
+
+    @field_validator("spec", mode="before")
+    @classmethod
+    def _seasonal_unless_said(cls, spec: Any) -> Any:
+        return {"kind": "seasonal"} | spec if isinstance(spec, dict) else spec
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -63,7 +75,9 @@ class Outlook(Record):
     id: str
     name: str
     product: str
-    spec: SeasonalSpec
+    spec: _Spec
+    every: Every
+    weekday: Weekday | None
     bulletin: BulletinSettings
     has_logo: bool
     needs_approval: bool
@@ -79,7 +93,7 @@ def shown(scope: Scope, row: Row) -> Outlook:
     schedule = scope.get(tables.schedule, row.schedule_id)
     return Outlook.model_validate(
         row._asdict()
-        | {name: schedule.plan[name] for name in ("name", "spec", "deadline_hours")}
+        | {name: schedule.plan.get(name) for name in ("name", "spec", "every", "weekday", "deadline_hours")}
         | {"has_logo": row.logo is not None, "paused": schedule.paused}
         | {"current": issues.current(scope, row), "due": issues.due(scope, row)}
         | {"public_page": products.page_of(scope, row.product) if products.is_public(scope, row.product) else None}
@@ -92,14 +106,16 @@ def create(scope: Scope, request: OutlookRequest, settings: Settings) -> Row:
     repeated = _spec_of(scope, run) if run else None
     spec = request.spec or repeated
     assert spec is not None
-    name = request.name or titles.without_period(spec.title or "") or "Seasonal outlook"
+    if run and run.kind != spec.kind:
+        raise InputError(f"A {run.kind} run cannot be the first issue of a {spec.kind} outlook. Leave one of them out.")
+    name = request.name or titles.without_period(spec.title or "") or f"{spec.kind.capitalize()} outlook"
     published = (
         run and not drafts.issue_with(scope, run.id) and scope.first(scope.select(tables.publication, run_id=run.id))
     )
     taken = {each.product for each in products.listed(scope)}
     product = request.product or (published.product if published else _free(_slug(name, "outlook"), taken))
-    _check_product(scope, product)
-    plan = _plan(scope, request, spec, name, product, [])
+    _check_product(scope, product, spec.kind)
+    plan = _plan(scope, request, spec, name, product, [], request.weekday or _first_weekday(scope, spec, run))
     schedule = schedules.create(scope, plan)
     row = scope.add(tables.outlook, schedule_id=schedule.id, product=product, **_settings(request, settings))
     scope.audit("outlook.created", row.id, name=name)
@@ -118,12 +134,15 @@ def replace(scope: Scope, outlook_id: str, request: OutlookRequest, settings: Se
     if not request.needs_approval:
         _require_admin_if_approved(scope, row)
     old, product = drafts.plan_of(scope, row), request.product or row.product
+    if request.spec.kind != old.spec.kind:
+        raise Conflict(f"This is a {old.spec.kind} outlook, and its history is kept so. Make a new outlook.")
     if product != row.product:
         _require_admin_if_approved(scope, row)
         if products.get(scope, row.product).latest_version:
             raise Conflict(f"Readers follow this outlook as '{row.product}', so that name stays. Make a new outlook.")
-        _check_product(scope, product)
-    plan = _plan(scope, request, request.spec, request.name or old.name, product, old.fetches)
+        _check_product(scope, product, old.spec.kind)
+    weekday = request.weekday or old.weekday
+    plan = _plan(scope, request, request.spec, request.name or old.name, product, old.fetches, weekday)
     schedules.replace(scope, row.schedule_id, plan)
     changed = scope.change(tables.outlook, row.id, product=product, **_settings(request, settings))
     products.forget_if_unused(scope, row.product)
@@ -164,22 +183,27 @@ def _settings(request: OutlookRequest, settings: Settings) -> dict[str, object]:
     return {"bulletin": bulletin, "needs_approval": request.needs_approval}
 
 
-def _check_product(scope: Scope, product: str) -> None:
+def _check_product(scope: Scope, product: str, kind: str) -> None:
     if scope.first(scope.select(tables.outlook, product=product)):
         raise Conflict(f"Another outlook is published as '{product}'. Choose another name for this one's product.")
     publication = scope.first(scope.select(tables.publication, product=product))
-    if publication and (kind := scope.get(tables.run, publication.run_id).kind) != "seasonal":
-        raise Conflict(f"'{product}' holds {kind} forecasts. Choose another name for this outlook's product.")
+    if publication and (held := scope.get(tables.run, publication.run_id).kind) != kind:
+        raise Conflict(f"'{product}' holds {held} forecasts. Choose another name for this outlook's product.")
 
 
-def _spec_of(scope: Scope, run: Row) -> SeasonalSpec:
+def _spec_of(scope: Scope, run: Row) -> TercileSpec:
     """What to repeat. A scheduled run was pinned to its period, so its plan says that better."""
     runs.require_success(run)
-    if run.kind != "seasonal":
-        raise InputError(f"An outlook is made from a seasonal run, and this is a {run.kind} run. Schedule it instead.")
-    if occurrence := scope.first(scope.select(tables.occurrence, run_id=run.id)):
-        return SeasonalSpec.model_validate(scope.get(tables.schedule, occurrence.schedule_id).plan["spec"])
-    spec, part = SeasonalSpec.model_validate(run.spec), runs.main_part(scope, run.id)
+    if run.kind not in TERCILE_KINDS:
+        raise InputError(
+            f"An outlook is made from a seasonal or weekly run, and this is a {run.kind} run. Schedule it instead."
+        )
+    occurrence = scope.first(scope.select(tables.occurrence, run_id=run.id))
+    spec = parse_spec(scope.get(tables.schedule, occurrence.schedule_id).plan["spec"] if occurrence else run.spec)
+    assert isinstance(spec, TercileSpec)
+    if occurrence or spec.kind == "weekly":
+        return spec
+    part = runs.main_part(scope, run.id)
     found = {
         "starts": spec.starts or [ABBREVIATIONS[int(part.start_date[5:7]) - 1]],
         "targets": spec.targets or [part.season],
@@ -187,19 +211,37 @@ def _spec_of(scope: Scope, run: Row) -> SeasonalSpec:
     return spec if spec.leads else SeasonalSpec.model_validate(spec.model_dump() | found)
 
 
-def _plan(scope: Scope, request: OutlookRequest, spec: SeasonalSpec, name: str, product: str, fetches: object) -> Plan:
-    fields: dict[str, Any] = spec.model_dump() | {"title": name, "year": None}
-    for single, word in (("observations", "observations"), ("sst", "sst")):
-        if fields[single]:
-            (fields[single],) = _in_series(scope, [fields[single]], f"{product[:40]}-{word}", exact=False)
-    for group in ("models", "predictors"):
+def _first_weekday(scope: Scope, spec: TercileSpec, run: Row | None) -> Weekday | None:
+    if spec.kind != "weekly":
+        return None
+    _require_read(*_rows_of(scope, spec.references("models")))
+    first = arrivals.latest_week(scope, spec, runs.start_of(scope, run.id) if run else None)
+    return WEEKDAYS[first.weekday() if first else 0]
+
+
+def _plan(
+    scope: Scope,
+    request: OutlookRequest,
+    spec: TercileSpec,
+    name: str,
+    product: str,
+    fetches: object,
+    weekday: Weekday | None,
+) -> Plan:
+    fields: dict[str, Any] = spec.model_dump() | {"title": name}
+    fields |= dict.fromkeys(fields.keys() & {"year", "start", "as_of"})
+    for single in ("observations", "sst"):
+        if fields.get(single):
+            (fields[single],) = _in_series(scope, [fields[single]], f"{product[:40]}-{single}", exact=False)
+    for group in (group for group in ("models", "predictors") if group in fields):
         fields[group] = {
             source: _in_series(scope, references, f"{product[:30]}-{_slug(source, group)[:28]}", exact=True)
             for source, references in fields[group].items()
         }
     timing = request.model_dump(include={"deadline_hours", "first_period"})
+    timing |= {"every": "week" if spec.kind == "weekly" else "month", "weekday": weekday}
     try:
-        return Plan.model_validate({"name": name, "spec": fields, "every": "month", "fetches": fetches} | timing)
+        return Plan.model_validate({"name": name, "spec": fields, "fetches": fetches} | timing)
     except ValidationError as error:
         raise InputError(explain(error.errors())) from error
 
@@ -227,24 +269,29 @@ def _in_series(scope: Scope, references: list[str], name: str, *, exact: bool) -
     return list(dict.fromkeys([*growing, SERIES_PREFIX + own]))
 
 
-def _first_issue(scope: Scope, outlook: Row, plan: Plan, given: SeasonalSpec, settings: Settings) -> None:
-    """For the latest start in the files. The months between that and today are not caught up."""
-    downloads, this_month = Downloads(scope, []), now().date().replace(day=1)
-    references = [reference for each in plan.awaited().values() for reference in each]
-    for row in (row for reference in references for row in downloads.behind(reference)):
-        _require_read(row)
-    period = provided.starts_for(given, this_month)[0] if given.year else arrivals.latest_start(scope, given)
+def _first_issue(scope: Scope, outlook: Row, plan: Plan, given: TercileSpec, settings: Settings) -> None:
+    """For the latest start in the files. The periods between that and today are not caught up."""
+    present = plan.period_of(now().date())
+    _require_read(*_rows_of(scope, [reference for each in plan.awaited().values() for reference in each]))
+    if given.kind == "weekly":
+        period: date | None = plan.period_of(arrivals.latest_week(scope, given) or given.as_of or present)
+    else:
+        period = provided.starts_for(given, present)[0] if given.year else arrivals.latest_start(scope, given)
     if period is None:
         raise InputError("The files have no start in a month in which this outlook is issued. Change its seasons.")
     occurrence = schedules.occurrence_of(scope, outlook.schedule_id, period)
-    # This month's may still be arriving, and then the schedule sees to it.
-    if period < this_month or not arrivals.lacking(downloads, plan.awaited(), plan, period):
+    # The present period's may still be arriving, and then the schedule sees to it.
+    if period < present or not arrivals.lacking(Downloads(scope, []), plan.awaited(), plan, period):
         schedules.run_now(scope, plan, occurrence, settings)
 
 
-def _require_read(dataset: Row) -> None:
-    if dataset.state != "ready":
-        raise Conflict(f"{dataset.name} is still being read. Try again in a moment.")
+def _rows_of(scope: Scope, references: list[str]) -> list[Row]:
+    return [row for reference in references for row in Downloads(scope, []).behind(reference)]
+
+
+def _require_read(*rows: Row) -> None:
+    if unread := next((row for row in rows if row.state != "ready"), None):
+        raise Conflict(f"{unread.name} is still being read. Try again in a moment.")
 
 
 def _slug(text: str, otherwise: str) -> str:

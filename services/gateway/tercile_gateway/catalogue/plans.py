@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -16,8 +16,13 @@ from tercile_shared.months import add_months
 from tercile_shared.specs import AnySpec, RunSpec
 from tercile_shared.specs.base import Name
 
+Every = Literal["month", "week", "day"]
+Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+
 _GROWING = (SERIES_PREFIX, PROVIDER_PREFIX)
-_DEFAULT_DEADLINE_HOURS = {"month": 14 * 24, "day": 18}
+# A week's allows for a model that starts a day after another, and is then held back for two, as ECMWF's is.
+_DEFAULT_DEADLINE_HOURS = {"month": 14 * 24, "week": 4 * 24, "day": 18}
 # A table without leads is catalogued with this one, so any other would make its starts seem newer or older.
 _ONE_DAY = r"1 ?(d|days?)?|24 ?(h|hours?)"
 
@@ -27,13 +32,16 @@ class Plan(Request):
 
     name: Name = Field(examples=["Monthly rainfall outlook"])
     spec: AnySpec
-    every: Literal["month", "day"]
+    every: Every
+    weekday: Weekday | None = Field(
+        None, description="With `every` week, the day that it begins on; by default Monday."
+    )
     deadline_hours: float | None = Field(
         None,
         ge=0,
         le=24 * 60,
         description="From the period's beginning until it runs with the models that have arrived. "
-        "By default 14 days for a month and 18 hours for a day.",
+        "By default 14 days for a month, 4 days for a week and 18 hours for a day.",
     )
     first_period: Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))] | None = Field(
         None, description="A day in the first period to run; by default today. Earlier periods are caught up."
@@ -46,6 +54,10 @@ class Plan(Request):
         spec = self.spec
         if spec.kind == "seasonal" and self.every != "month":
             raise ValueError("a seasonal forecast runs every month")
+        if spec.kind == "weekly" and self.every == "month":
+            raise ValueError("a weekly forecast runs every week or every day")
+        if self.weekday and self.every != "week":
+            raise ValueError(f"a plan that runs every {self.every} has no weekday")
         if spec.kind == "seasonal" and not (spec.leads or (spec.targets and spec.starts)):
             raise ValueError("say how many months ahead to forecast, or name the season and the month to issue it in")
         if spec.kind == "superensemble" and spec.lead and not re.fullmatch(_ONE_DAY, spec.lead):
@@ -59,13 +71,22 @@ class Plan(Request):
         return self
 
     def period_of(self, day: date) -> date:
+        if self.every == "week":
+            return day - timedelta(days=(day.weekday() - WEEKDAYS.index(self.weekday or "Monday")) % 7)
         return day.replace(day=1) if self.every == "month" else day
 
     def after(self, period: date) -> date:
-        return add_months(period, 1) if self.every == "month" else period + timedelta(days=1)
+        if self.every == "month":
+            return add_months(period, 1)
+        return period + timedelta(days=7 if self.every == "week" else 1)
 
     def runs_in(self, period: date) -> bool:
-        return self.spec.kind != "seasonal" or self.spec.starts_in(period.month)
+        return period == self.period_of(period) and (self.spec.kind != "seasonal" or self.spec.starts_in(period.month))
+
+    def in_words(self, period: date) -> str:
+        """For the middle of a sentence: September 2021, or the week of 21 December 2026."""
+        day = f"{period.day} {period:%B %Y}"
+        return {"month": f"{period:%B %Y}", "week": f"the week of {day}", "day": day}[self.every]
 
     def deadline(self, period: date) -> datetime:
         hours = _DEFAULT_DEADLINE_HOURS[self.every] if self.deadline_hours is None else self.deadline_hours
@@ -88,6 +109,8 @@ class Plan(Request):
         """A title that was written for one period, put right for another."""
         if self.spec.kind == "seasonal":
             return titles.for_season(title, period, *provided.main_target(self.spec, period))
+        if self.every == "week":
+            return titles.for_week(title, period)
         return titles.for_day(title, self.after(period) - timedelta(days=1))
 
     def spec_for(
@@ -95,12 +118,13 @@ class Plan(Request):
     ) -> RunSpec:
         """The specification pinned to a period, so that catching up gives that period's forecast and no later one.
 
-        A seasonal run leaves out a model that is late. A daily run still verifies its earlier forecasts, if it has any.
+        A seasonal or weekly run leaves out a model that is late. Another kind still verifies that model's earlier
+        forecasts, if it has any.
         """
         if self.spec.kind == "seasonal":
             pinned = provided.pinned(self.spec, period).without(absent, [*absent, *late_predictors])
             return pinned.model_copy(update={"title": pinned.title and self.titled(pinned.title, period)})
-        spec = self.spec.without(never_seen)
+        spec = self.spec.without(absent if self.spec.kind == "weekly" else never_seen)
         fields = spec.model_dump() | {"title": spec.title and self.titled(spec.title, period)}
         if "as_of" in fields:
             # A day carried over from the run that the plan was made from would be issued again in every period.

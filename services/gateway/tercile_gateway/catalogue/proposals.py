@@ -19,6 +19,7 @@ from tercile_shared.records import DatasetSummary
 from tercile_shared.specs.base import DataRef, Name
 
 _FIELDS: dict[Role, str] = {"observations": "observations", "boundaries": "regions", "stations": "stations"}
+_FOR_WEEKS = "For weeks 1 to 4, start a weekly run, and make the outlook from that."
 _NOT_NEEDED: dict[Role, str] = {
     "observations": "It holds observations, or a model that records no starts.",
     "boundaries": "It holds boundaries.",
@@ -104,10 +105,10 @@ def read_rows(scope: Scope, given: Files) -> list[Row]:
     return rows
 
 
-def found(rows: list[Row], paths: Mapping[str, str]) -> list[Found]:
+def found(rows: list[Row], paths: Mapping[str, str], *, for_weeks: bool = False) -> list[Found]:
     """The folder that holds them all names no one model, and is left off their paths."""
-    root = _common_folder(rows, paths)
-    return [_as_found(row, _path(row, paths).removeprefix(f"{root}/" if root else "")) for row in rows]
+    root = _common_folder(rows, paths, for_weeks)
+    return [_as_found(row, _path(row, paths).removeprefix(f"{root}/" if root else ""), for_weeks) for row in rows]
 
 
 def held(scope: Scope, *references: str) -> list[Found]:
@@ -120,19 +121,19 @@ def held(scope: Scope, *references: str) -> list[Found]:
     return [_as_found(row, row.name) for row in rows]
 
 
-def _as_found(row: Row, path: str) -> Found:
+def _as_found(row: Row, path: str, for_weeks: bool = False) -> Found:
     summary = DatasetSummary.model_validate(row.summary) if row.summary else None
-    return Found(row.id, path, summary, row.sha256, row.error or "")
+    return Found(row.id, path, summary, row.sha256, row.error or "", for_weeks)
 
 
 def _path(row: Row, paths: Mapping[str, str]) -> str:
     return paths.get(row.id, "").replace("\\", "/").strip("/") or str(row.name)
 
 
-def _common_folder(rows: list[Row], paths: Mapping[str, str]) -> str:
+def _common_folder(rows: list[Row], paths: Mapping[str, str], for_weeks: bool = False) -> str:
     """The one folder that was chosen, if it holds folders or several models. Else it may be named for its model."""
     parts = [path.split("/") for path in (_path(row, paths) for row in rows) if "/" in path]
-    names = {file.stem for file in (_as_found(row, row.name) for row in rows) if file.role == "model"}
+    names = {file.stem for file in (_as_found(row, row.name, for_weeks) for row in rows) if file.role == "model"}
     is_one = len({each[0] for each in parts}) == 1
     return parts[0][0] if is_one and (any(each[2:] for each in parts) or len(names - {""}) > 1) else ""
 
@@ -150,7 +151,9 @@ def _add_provider(scope: Scope, spec: dict[str, Any], entry: str) -> None:
             raise InputError(f"{entry} gives observations, and others are chosen already. Keep one of the two.")
         spec["observations"] = reference
     elif row.content != "seasonal forecasts":
-        raise InputError(f"{entry} gives {row.content}. An outlook takes seasonal forecasts and monthly observations.")
+        raise InputError(
+            f"{entry} gives {row.content}. A proposal takes seasonal forecasts and monthly observations. {_FOR_WEEKS}"
+        )
     elif not any(reference in references for references in spec["models"].values()):
         # The shipped catalogue describes a model as "NMME: GFDL SPEAR, from CCSR".
         described = re.match(r"[^:]+: ([^,(:]{1,60}?) *[,(:]", row.description)
@@ -199,7 +202,8 @@ def _unused(spec: dict[str, Any], grouping: Grouping) -> list[UnusedFile]:
             path=file.path,
             role=file.role,
             name=file.name[:100] or file.file_name,
-            reason=_NOT_NEEDED.get(file.role, reason) if level == "info" else reason,
+            reason=(_NOT_NEEDED.get(file.role, reason) if level == "info" else reason)
+            + f" {_FOR_WEEKS}" * file.has_daily_leads,
             is_unclear=is_unclear,
         )
         for file, reason, level, is_unclear in grouping.unplaced

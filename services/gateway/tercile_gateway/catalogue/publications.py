@@ -10,6 +10,7 @@ from tercile_gateway import tables
 from tercile_gateway.catalogue import bulletins, drafts, products, realtime, runs, webhooks
 from tercile_gateway.catalogue.drafts import Masthead
 from tercile_gateway.errors import Conflict, NotFound
+from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.scope import Record, Request, Row, Scope, Slug
 from tercile_shared.bulletins import Judgement
 from tercile_shared.clock import now
@@ -72,16 +73,18 @@ def publish(scope: Scope, request: PublicationRequest, issued: Issued | None = N
 
 def cautions(scope: Scope, run: Row, product: str, *, correcting: bool = False) -> list[str]:
     """Why publishing this run may be a mistake."""
-    if run.kind != "seasonal":
+    if run.kind not in TERCILE_KINDS:
         return []
-    (first, last), label, said = realtime.target_months(scope, run), runs.main_part(scope, run.id).label, []
-    if last < now().date().replace(day=1):
-        said.append(f"{label} is already past.")
+    part, said = runs.main_part(scope, run.id), []
+    first, last = realtime.target_days(part)
+    if last < now().date():
+        said.append(f"{part.label} is already past.")
     if not correcting and scope.first(scope.select(tables.publication, product=product)):
         latest = scope.get(tables.run, find(scope, product, LATEST).run_id)
-        if latest.kind == "seasonal" and first < realtime.target_months(scope, latest)[0]:
+        other = runs.main_part(scope, latest.id)
+        if latest.kind == run.kind and first < realtime.target_days(other)[0]:
             said.append(
-                f"{label} is older than the latest published forecast, for {runs.main_part(scope, latest.id).label}, "
+                f"{part.label} is older than the latest published forecast, for {other.label}, "
                 "and readers would see it in that one's place."
             )
     return said
@@ -113,10 +116,10 @@ def find(scope: Scope, product: str | None, version: str) -> Row:
 def _beside_outlook(scope: Scope, run: Row, product: str) -> dict[str, Any]:
     """A run that is published directly must not get round an outlook's review."""
     if issue := drafts.issue_with(scope, run.id):
-        name = drafts.plan_of(scope, issue[0]).name
-        raise Conflict(f"This run is the draft of {issue[1].period:%B %Y} in the outlook '{name}'. Publish it there.")
+        name, when = drafts.plan_of(scope, issue[0]).name, drafts.period_in_words(scope, issue[1])
+        raise Conflict(f"This run is the draft of {when} in the outlook '{name}'. Publish it there.")
     outlook = scope.first(scope.select(tables.outlook, product=product))
-    if outlook and (outlook.needs_approval or run.kind != "seasonal"):
+    if outlook and (outlook.needs_approval or run.kind != drafts.plan_of(scope, outlook).spec.kind):
         raise Conflict(f"'{product}' belongs to an outlook. Publish one of its issues, or use another name.")
     return {"masthead": drafts.masthead(scope, outlook, None).model_dump(mode="json")} if outlook else {}
 
@@ -124,7 +127,7 @@ def _beside_outlook(scope: Scope, run: Row, product: str) -> dict[str, Any]:
 def _follow_up(scope: Scope, row: Row, run: Row) -> None:
     realtime.score_if_observed(scope, row)
     public = products.is_public(scope, row.product)
-    (bulletins.order if public and run.kind == "seasonal" else bulletins.renew)(scope, run.id)
+    (bulletins.order if public and run.kind in TERCILE_KINDS else bulletins.renew)(scope, run.id)
     if row.corrects:
         corrected = find(scope, row.product, str(row.corrects)).run_id
         bulletins.renew(scope, corrected)

@@ -1,16 +1,20 @@
-"""Scores each published seasonal forecast once its observations arrive."""
+"""Scores each published seasonal or weekly forecast once its observations arrive."""
 
 from collections.abc import Collection
-from datetime import date
+from datetime import date, timedelta
 
 from tercile_gateway import tables
 from tercile_gateway.catalogue import datasets, runs
+from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.scope import Row, Scope
 from tercile_shared.fetching import PROVIDER_PREFIX
 from tercile_shared.months import add_months, parse_season
 from tercile_shared.records import Artifact, DatasetSummary, Input
 from tercile_shared.specs.verification import VerificationSpec
 
+_DAY = timedelta(days=1)
+# Week 1 begins on the day of the start, and ECMWF's forecasts are held back for two days.
+_DAYS_TO_PUBLISH = 3 * _DAY
 _ISSUED = "issued forecast"
 _PLACE_FIELDS = ("places", "stations", "regions", "region_field", "zones", "zone_field", "country", "synthetic")
 
@@ -20,22 +24,23 @@ def score_with(scope: Scope, series: str | None, new_ids: Collection[str]) -> No
     if series is None or not new_ids:
         return
     query = scope.select(tables.publication).where(tables.publication.c.superseded_by.is_(None))
-    seasonal = query.join(tables.run, tables.run.c.id == tables.publication.c.run_id).where(
-        tables.run.c.kind == "seasonal"
-    )
-    for publication in scope.all(seasonal):
+    with_runs = query.join(tables.run, tables.run.c.id == tables.publication.c.run_id)
+    for publication in scope.all(with_runs.where(tables.run.c.kind.in_(TERCILE_KINDS))):
         score_if_observed(scope, publication, new_ids)
 
 
 def score_if_observed(scope: Scope, publication: Row, new_ids: Collection[str] | None = None) -> None:
+    """It is scored when new data completes or revises its main season, or any of its weeks, and at no other time."""
     run = scope.get(tables.run, publication.run_id)
-    series = _observed_series(scope, run) if run.kind == "seasonal" else None
+    series = _observed_series(scope, run) if run.kind in TERCILE_KINDS else None
     if series is None:
         return
     observed = [row for row in datasets.behind(scope, datasets.SERIES_PREFIX + series) if row.state == "ready"]
-    first, last = target_months(scope, run)
     news = [row for row in observed if new_ids is None or row.id in new_ids]
-    if any(_overlaps(row, first, last) for row in news) and any(_reaches(row, first, last) for row in observed):
+    if any(
+        any(_overlaps(row, *days) for row in news) and _is_observed(run.kind, observed, *days)
+        for days in _days_to_observe(scope, run)
+    ):
         verification = _start(scope, run, publication, series, observed)
         scope.change(tables.publication, publication.id, verification_run_id=verification.id)
 
@@ -46,11 +51,24 @@ def note_success(scope: Scope, run: Row) -> None:
     scope.connection.execute(scored.values(scored_run_id=run.id))
 
 
-def target_months(scope: Scope, run: Row) -> tuple[date, date]:
-    """The first days of the main target's first and last months."""
-    part = runs.main_part(scope, run.id)
-    start = date.fromisoformat(part.start_date[:10])
-    return add_months(start, part.lead), add_months(start, part.lead + parse_season(part.season).span - 1)
+def target_days(part: Row) -> tuple[date, date]:
+    """The first and last day of a season, a week or a dekad."""
+    if part.period:
+        return part.first_day, part.last_day
+    first = add_months(date.fromisoformat(part.start_date[:10]), part.lead)
+    return first, add_months(first, parse_season(part.season).span) - _DAY
+
+
+def is_late(part: Row, published: date) -> bool:
+    """Whether so much of its period had gone by that a forecast does not count as made in real time."""
+    first = target_days(part)[0]
+    return published >= (first + _DAYS_TO_PUBLISH if part.period else add_months(first, 1))
+
+
+def _days_to_observe(scope: Scope, run: Row) -> list[tuple[date, date]]:
+    """For each part that is scored, as the observations date them."""
+    parts, shift = runs.parts(scope, run.id), _DAY * run.spec.get("shift_observations", 0)
+    return [(first - shift, last - shift) for first, last in map(target_days, parts[: None if parts[0].period else 1])]
 
 
 def _observed_series(scope: Scope, run: Row) -> str | None:
@@ -69,13 +87,20 @@ def _observed_series(scope: Scope, run: Row) -> str | None:
 
 def _overlaps(dataset: Row, first: date, last: date) -> bool:
     summary = DatasetSummary.model_validate(dataset.summary)
-    return bool(summary.first and summary.last and summary.first < add_months(last, 1) and summary.last >= first)
+    return bool(summary.first and summary.last and summary.first <= last and summary.last >= first)
 
 
-def _reaches(dataset: Row, first: date, last: date) -> bool:
-    """Monthly data must reach the target's last month; a yearly value may be stamped with its first."""
-    summary = DatasetSummary.model_validate(dataset.summary)
-    return bool(summary.first and summary.last and summary.last >= (first if summary.is_yearly else last))
+def _is_observed(kind: str, observed: list[Row], first: date, last: date) -> bool:
+    """Daily files must span every day between them.
+
+    Monthly data must reach the target's last month; a yearly value may be stamped with its first.
+    """
+    summaries = [DatasetSummary.model_validate(row.summary) for row in observed]
+    spans = [(each.first, each.last, each.is_yearly) for each in summaries if each.first and each.last]
+    if kind == "seasonal":
+        return any(ends >= (first if is_yearly else last.replace(day=1)) for _, ends, is_yearly in spans)
+    days = (first + _DAY * number for number in range((last - first).days + 1))
+    return all(any(begins <= day <= ends for begins, ends, _ in spans) for day in days)
 
 
 def _start(scope: Scope, run: Row, publication: Row, series: str, observed: list[Row]) -> Row:

@@ -1,6 +1,7 @@
 """Follows runs through their events, which may come twice or in any order."""
 
-from datetime import timedelta
+import json
+from datetime import date, timedelta
 
 import sqlalchemy as sa
 
@@ -88,6 +89,9 @@ def _list_parts(scope: Scope, run_id: str, artifacts: list[Artifact]) -> None:
     for artifact in artifacts:
         if artifact.name.endswith(".nc"):
             facts_by_part[artifact.part] = artifact.facts | facts_by_part.get(artifact.part, {})
+    # A weekly run's files hold all its periods, and list them.
+    periods = json.loads(facts_by_part[""].get("parts", "{}"))
+    facts_by_part |= {part: facts_by_part[""] | {k: str(v) for k, v in own.items()} for part, own in periods.items()}
     # Lists show the newest first, so the main part is added last.
     for part, facts in reversed(facts_by_part.items()):
         scope.add(
@@ -95,7 +99,8 @@ def _list_parts(scope: Scope, run_id: str, artifacts: list[Artifact]) -> None:
             run_id=run_id,
             part=part,
             **{name: facts.get(name) for name in ("variable", "quantity", "units", "start_date")},
-            season=facts.get("target"),
+            **{"period" if periods else "season": facts.get("target")},
+            **{name: date.fromisoformat(facts[name]) for name in ("first_day", "last_day") if name in facts},
             lead=int(facts["lead"]) if facts.get("lead", "").isdecimal() else None,
             label=facts.get("period_label"),
         )

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, Literal
 
 import sqlalchemy as sa
@@ -89,7 +89,7 @@ def repeat(scope: Scope, provenance: Provenance, limits: Limits) -> Row:
 def copy(scope: Scope, row: Row) -> Row:
     """A successful run's very results under a new id, as each publication has a run of its own."""
     new = scope.add_copy(tables.run, row, idempotency_key=None, request_hash=None)
-    for part in scope.all(scope.select(tables.result_part, run_id=row.id).order_by(tables.result_part.c.position)):
+    for part in reversed(parts(scope, row.id)):
         scope.add_copy(tables.result_part, part, run_id=new.id)
     return new
 
@@ -162,8 +162,17 @@ def results(row: Row) -> list[Artifact]:
     return [artifact for artifact in map(Artifact.model_validate, row.artifacts) if artifact.is_result]
 
 
+def parts(scope: Scope, run_id: str) -> list[Row]:
+    """In the run's own order, the main one first."""
+    return scope.all(scope.select(tables.result_part, run_id=run_id).order_by(tables.result_part.c.position.desc()))
+
+
 def main_part(scope: Scope, run_id: str) -> Row:
     return scope.all(scope.select(tables.result_part, run_id=run_id, part=""))[0]
+
+
+def start_of(scope: Scope, run_id: str) -> date:
+    return date.fromisoformat(main_part(scope, run_id).start_date[:10])
 
 
 def provenance(row: Row) -> Provenance:

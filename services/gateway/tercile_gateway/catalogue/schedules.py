@@ -23,7 +23,7 @@ from tercile_shared.runtime.database import Database
 from tercile_shared.settings import Settings
 from tercile_shared.specs.base import explain
 
-_FETCH_AGAIN = {"month": timedelta(hours=6), "day": timedelta(hours=1)}
+_FETCH_AGAIN = {"month": timedelta(hours=6), "week": timedelta(hours=2), "day": timedelta(hours=1)}
 # Past the deadline, a download or an upload that is stuck delays the run by no more than this.
 _LONGEST_WAIT = timedelta(hours=6)
 _PERIODS_PER_TICK = 50
@@ -75,6 +75,9 @@ def replace(scope: Scope, schedule_id: str, plan: Plan) -> Row:
         raise Conflict(f"This schedule runs every {old.every}, and its history is kept so. Make a new schedule.")
     moved = plan.first_period is not None and plan.first_period != old.first_period
     following = plan.period_of(plan.first_period) if plan.first_period and moved else row.next_period
+    if following != plan.period_of(following):
+        # The weekday has changed. The week that holds that day overlaps one that has run.
+        following = plan.after(plan.period_of(following))
     for waiting in scope.all(scope.select(tables.occurrence, schedule_id=row.id, state="waiting")):
         if waiting.period >= following and plan.runs_in(waiting.period):
             scope.change(tables.occurrence, waiting.id, fetched_at=None)
@@ -99,7 +102,8 @@ def run_now(scope: Scope, plan: Plan, occurrence: Row, settings: Settings) -> Ro
     )
     lacking = _listed(absent, late_predictors)
     if len(absent) == len(plan.awaited()):
-        raise Conflict(f"Nothing that starts in {period:%B %Y} has arrived from {lacking}. Add those files first.")
+        when = plan.in_words(period)
+        raise Conflict(f"Nothing that starts in {when} has arrived from {lacking}. Add those files first.")
     message = f"When this was run, nothing for its period had arrived from {lacking}." if lacking else ""
     try:
         spec = plan.spec_for(period, absent, [], late_predictors)

@@ -68,9 +68,9 @@ def _starts_and_leads(summaries: Summaries) -> frozenset[tuple[int, int]]:
 
 def _is_yearly(observed: Summaries) -> bool:
     """Whether they have one value a year, all dated in one month."""
-    dated = [(each.first, each.last, each.sizes.get("time", 0)) for each in observed if each.first and each.last]
-    months = {day.month for first, last, _ in dated for day in (first, last)}
-    return len(months) == 1 and all(count <= last.year - first.year + 1 for first, last, count in dated)
+    dated = [each for each in observed if each.first and each.last]
+    months = {day.month for each in dated for day in (each.first, each.last) if day}
+    return len(months) == 1 and all(each.is_yearly for each in dated)
 
 
 def _one_season(summaries: Summaries) -> Season | None:

@@ -1,7 +1,8 @@
 """Titles that name a period. One that is used again must name the period that it is used for."""
 
 import re
-from datetime import date
+from contextlib import suppress
+from datetime import date, timedelta
 
 from tercile_shared.months import ABBREVIATIONS, Season, named_month, parse_season, spelt_as
 
@@ -17,6 +18,17 @@ _DAY = re.compile(rf"\b{_YEAR}-\d\d-\d\d\b|\b\d\d? ({_WORD}) {_YEAR}\b")
 _MONTH = re.compile(rf"\b{_YEAR}-(0[1-9]|1[0-2])\b(?!-)")
 _LINK = re.compile(rf"( {_YEAR})?(\s?[-–/]\s?| (to|à|a|au|al) )")
 _DATED = re.compile(rf"(,| de)? {_YEAR}(\s?[-–/]\s?({_YEAR}|\d\d))?\b")
+# A day, or a range of them whose first may leave its month and year to the last: 28 December – 3 January 2027.
+_DAYS = re.compile(
+    rf"\b(?P<iso>{_YEAR}-\d\d-\d\d)\b"
+    rf"|\b(?:(?P<first>\d\d?)(?: (?P<first_month>{_WORD})(?: (?P<first_year>{_YEAR}))?)?"
+    r"(?P<link>\s?[-–]\s?| (?:to|au|al|a) ))?"
+    rf"(?P<day>\d\d?)(?P<of> de)? (?P<month>{_WORD})(?: de)? (?P<year>{_YEAR})\b"
+)
+_BEFORE_DAYS = re.compile(
+    r"\b((for|pour|para) )?((the|la|a) )?(week of|semaine du|semana del?|for|from|du|del) $", re.I
+)
+_WEEK_NUMBER = re.compile(rf"\b{_YEAR}-W\d\d\b|\b(week|semaine|semana) \d\d?(,| of| de)? {_YEAR}\b", re.I)
 
 
 def for_season(title: str, start: date, season: Season, year: int) -> str:
@@ -49,13 +61,59 @@ def for_day(title: str, day: date) -> str:
     return _DAY.sub(replaced, title)[:200]
 
 
+def for_week(title: str, first: date) -> str:
+    """The earliest day that it names becomes the week's first, and the others keep their distance from that one."""
+    named = [day for match in _DAYS.finditer(title) for day in _days_in(match)]
+    shift, (year, number, _) = first - min(named, default=first), first.isocalendar()
+
+    def numbered(match: re.Match[str]) -> str:
+        return f"{match[1]} {number}{match[2] or ''} {year}" if match[1] else f"{year}-W{number:02}"
+
+    title = _WEEK_NUMBER.sub(numbered, _DAYS.sub(lambda match: _shifted(match, shift), title))
+    for begin, end, words in () if named else reversed(_periods(title)):
+        if not words[1:] and named_month(words[0]) and (dated := _DATED.match(title, end)):
+            title = (
+                f"{title[:begin]}{spelt_as(words[0], first.month)}{dated[1] or ''} {first.year}{title[dated.end() :]}"
+            )
+    return title[:200]
+
+
 def without_period(title: str) -> str:
     """For a name that is to last."""
+    for match in reversed([match for match in _DAYS.finditer(title) if _days_in(match)]):
+        title = _BEFORE_DAYS.sub("", title[: match.start()]) + title[match.end() :]
+    title = _WEEK_NUMBER.sub("", title)
     for begin, end, _ in reversed(_periods(title)):
         dated = _DATED.match(title, end)
         title = re.sub(r"\b(for|pour|para) $", "", title[:begin]) + title[dated.end() if dated else end :]
     title = " ".join(_with_years(title, None, "").replace("()", "").split()).strip(" ,:;-–")
     return title[:1].upper() + title[1:]
+
+
+def _days_in(match: re.Match[str]) -> list[date]:
+    """One day, or a range's two. None if the words are not a date after all."""
+    with suppress(ValueError):
+        if match["iso"]:
+            return [date.fromisoformat(match["iso"])]
+        last = date(int(match["year"]), named_month(match["month"]) or 0, int(match["day"]))
+        if not match["first"]:
+            return [last]
+        month = named_month(match["first_month"] or match["month"]) or 0
+        return [date(int(match["first_year"] or last.year - (month > last.month)), month, int(match["first"])), last]
+    return []
+
+
+def _shifted(match: re.Match[str], shift: timedelta) -> str:
+    days, of = [day + shift for day in _days_in(match)], match["of"] or ""
+    if match["iso"] or not days:
+        return days[0].isoformat() if days else match[0]
+    first, last = (
+        [str(day.day), f"{of} {spelt_as(match['month'], day.month)}", f"{of} {day.year}"] for day in (days[0], days[-1])
+    )
+    if not match["first"]:
+        return "".join(last)
+    said = 3 if first[2] != last[2] else 2 if first[1] != last[1] else 1
+    return "".join([*first[:said], match["link"], *last])
 
 
 def _periods(title: str) -> list[tuple[int, int, list[str]]]:

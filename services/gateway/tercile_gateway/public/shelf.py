@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from tercile_gateway import tables
 from tercile_gateway.catalogue import bulletins, products, publications
 from tercile_gateway.errors import NotFound
+from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.results import lookup
 from tercile_gateway.results.lookup import Found
 from tercile_gateway.scope import Caller, Row, Scope
@@ -20,20 +21,20 @@ _ISSUES_LISTED = 36
 
 @dataclass(frozen=True)
 class Edition:
-    """One published version. `bulletin` is None for other kinds than seasonal, and until one is asked for."""
+    """One published version. `bulletin` is None for a kind that forecasts no terciles, and until one is asked for."""
 
     found: Found
     publication: Row
     bulletin: Row | None
 
     @property
-    def is_seasonal(self) -> bool:
-        return bool(self.found.run.kind == "seasonal")
+    def has_terciles(self) -> bool:
+        return self.found.run.kind in TERCILE_KINDS
 
     @property
     def figures(self) -> list[Artifact]:
-        """A seasonal run's are of the objective forecast and its skill, so its bulletin stands in their place."""
-        return [] if self.is_seasonal else [item for item in self.found.results if item.name.startswith("figures/")]
+        """Where there is a bulletin it stands in their place, as they are of the objective forecast and its skill."""
+        return [] if self.has_terciles else [item for item in self.found.results if item.name.startswith("figures/")]
 
     def words(self, language: str) -> dict[str, str]:
         """Its `title`, and from its bulletin also its `headline` and `period`."""

@@ -11,6 +11,7 @@ import xarray as xr
 from pydantic import Field
 
 from tercile_gateway.catalogue import runs
+from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.results import marks, table
 from tercile_gateway.results.arrays import Arrays
 from tercile_gateway.results.blanks import blank_notices, may_have_blanks
@@ -20,6 +21,7 @@ from tercile_gateway.results.library import Library
 from tercile_gateway.results.lookup import Entry, Found, Part
 from tercile_gateway.results.selection import only_fields, selector
 from tercile_shared import exports
+from tercile_shared.forecast.judgement import by_period
 from tercile_shared.forecast.stored import SAMPLE_DIMS, normal_years
 from tercile_shared.netcdf import write_netcdf
 from tercile_shared.notices import Notice
@@ -69,14 +71,15 @@ def gather(
     found: Found,
     name: str,
     filters: Filters,
-    derive: Callable[[xr.Dataset], xr.Dataset] = lambda dataset: dataset,
+    derive: Callable[[xr.Dataset], xr.Dataset] | None = None,
 ) -> Selected:
-    """Select from the result called `name`. `derive` may turn the selection into something else."""
-    part = filters.choose_part(found)
+    """Select from the result called `name`. `derive` may turn each period's selection into something else."""
+    part = filters.choose_parts(found)
     cut = selector(library, found, part.part, filters)
 
     def wanted(whole: xr.Dataset) -> xr.Dataset:
-        return only_fields(derive(cut(whole)), filters.field).drop_dims(filters.without, errors="ignore")
+        selection = by_period(cut(whole), derive) if derive else cut(whole)
+        return only_fields(selection, filters.field).drop_dims(filters.without, errors="ignore")
 
     data = library.read(found, name, part.part, wanted)
     if name == "forecast" and (normal := normal_of(library, found, part.part)):
@@ -96,7 +99,7 @@ def about(found: Found, part: Part, more: Sequence[Notice] = ()) -> About:
 
 
 def normal_of(library: Library, found: Found, part: str) -> str | None:
-    """The years of a seasonal forecast's normal, or of the one that forecasts were verified against."""
+    """The years of a forecast's normal, or of the one that forecasts were verified against."""
     artifact = found.artifact("forecast.nc", part) or found.artifact("skill.nc", part)
     if artifact and "normal_years" in artifact.facts:
         return artifact.facts["normal_years"]
@@ -171,7 +174,7 @@ def _without_samples(selected: Selected) -> Selected:
     brief = selected.data.drop_dims([*SAMPLE_DIMS, "cca_model", "model"], errors="ignore")
     return (
         replace(selected, data=brief)
-        if selected.about.kind in ("seasonal", "verification") and brief.data_vars
+        if selected.about.kind in (*TERCILE_KINDS, "verification") and brief.data_vars
         else selected
     )
 

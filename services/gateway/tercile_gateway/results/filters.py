@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StringConstraints, model_validator
 
 from tercile_gateway.results.errors import NotOffered
-from tercile_gateway.results.lookup import Found, Part, season_name, starts_in
+from tercile_gateway.results.lookup import Found, Part, is_start, period_name, season_name
 from tercile_gateway.scope import Request
 from tercile_shared.errors import InputError
 
@@ -24,16 +24,21 @@ Point = Annotated[
     ),
 ]
 
+Period = Annotated[Label | None, Field(description="One of a weekly run's periods.", examples=["week 2"])]
+
 
 class Filters(Request):
     """A parameter that is a list may be repeated."""
 
     part: Label | None = Field(None, description="A period or case, by its name in `parts`.")
     season: Label | None = Field(None, description="A seasonal run's target.", examples=["OND"])
-    start: Label | None = Field(None, description="A seasonal run's start month.", examples=["Sep"])
+    period: Period = None
+    start: Label | None = Field(
+        None, description="A start month, or a start's date. It selects among a weekly hindcast's.", examples=["Sep"]
+    )
     variable: Label | None = Field(None, description="The weather variable.", examples=["rainfall"])
     lead: list[Annotated[int, Field(ge=-1000, le=100_000)]] = Field(
-        [], max_length=1000, description="Leads, in the run's own unit."
+        [], max_length=1000, description="Leads, in the run's own unit. A weekly run's are days."
     )
     method: Labels = Field([], description="Methods or single models: labels of `source`.", examples=[["best"]])
     region: Labels = Field([], description="Regions, by name or code, in any case and with or without accents.")
@@ -60,16 +65,22 @@ class Filters(Request):
         """Whether it asks for particular places, and not for an area or for all."""
         return bool(self.point or self.region or self.station)
 
+    def choose_parts(self, found: Found) -> Part:
+        """As `choose_part`, but a weekly run gives all its periods unless one is named."""
+        part = self.choose_part(found)
+        return found.all_periods if found.is_weekly and not (self.part or self.period or self.lead) else part
+
     def choose_part(self, found: Found) -> Part:
         """The first part that fits; the main one comes first."""
-        # A variable or lead that tells no parts apart is a dimension, and is selected later.
+        # A variable, lead or start that tells no parts apart is a dimension, and is selected later.
         of_variable = self._parts_of_variable(found.parts)
-        by_lead = bool(self.lead) and found.run.kind == "seasonal"
+        by_lead = bool(self.lead) and (found.run.kind == "seasonal" or found.is_weekly)
         for part in found.parts:
             if (
                 self.part in (None, part.part)
                 and (self.season is None or season_name(self.season) == part.season)
-                and (self.start is None or starts_in(part, self.start))
+                and (self.period is None or period_name(self.period) == part.period)
+                and (self.start is None or found.is_weekly or is_start(part.start_date, self.start))
                 and (not of_variable or part in of_variable)
                 and (not by_lead or set(self.lead) == {part.lead})
             ):
@@ -89,6 +100,25 @@ class Filters(Request):
         return fitting
 
 
+class PlaceChoice(Request):
+    """One place, or else the whole area."""
+
+    region: Label | None = Field(None, description="A region, by name or code.")
+    station: Label | None = Field(None, description="A station, by name.")
+    point: Point = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(map(bool, (self.region, self.station, self.point))) > 1:
+            raise ValueError("give only one of region, station and point")
+        return self
+
+    @property
+    def place(self) -> Filters:
+        region, station = ([name] if name else [] for name in (self.region, self.station))
+        return Filters(region=region, station=station, point=self.point)
+
+
 def _describe(part: Part) -> str:
-    facts = part.model_dump(include={"part", "variable", "season", "lead", "start_date"})
+    facts = part.model_dump(include={"part", "variable", "season", "period", "lead", "start_date"})
     return ", ".join(f"{name} {value}" for name, value in facts.items() if value not in (None, "")) or "the main one"

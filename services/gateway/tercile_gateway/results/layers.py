@@ -1,4 +1,4 @@
-"""A seasonal forecast as a map that is ready to draw, in the colours of the report."""
+"""A seasonal or weekly forecast as a map that is ready to draw, in the colours of the report."""
 
 from dataclasses import replace
 from typing import Literal
@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel, Field
 
+from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.results.arrays import Arrays
 from tercile_gateway.results.errors import NotOffered
-from tercile_gateway.results.filters import Filters, Label
+from tercile_gateway.results.filters import Filters, Label, Period
 from tercile_gateway.results.library import Library
 from tercile_gateway.results.lookup import Found
 from tercile_gateway.results.selection import selector
@@ -40,15 +41,18 @@ class SourceQuery(Request):
     """One method's or model's forecast for one period."""
 
     part: Label | None = Field(None, description="A period, by its name in `parts`; by default the main one.")
+    period: Period = None
     method: Label | None = Field(None, description="A label of `source`; by default the headline method.")
     amount: float | None = Field(None, ge=-1e9, le=1e9, description="An amount to give the chance of exceeding.")
 
     def resolved(self, found: Found) -> tuple[str, str]:
         """The part and the source."""
-        part = Filters(part=self.part).choose_part(found).part
+        part = Filters(part=self.part, period=self.period).choose_part(found).part
         skill = found.artifact("skill.nc", part)
-        if skill is None or found.run.kind not in ("seasonal", "verification"):
-            raise NotOffered(f"Only seasonal forecasts have this, not {found.run.kind} runs. See the run's figures.")
+        if skill is None or found.run.kind not in (*TERCILE_KINDS, "verification"):
+            raise NotOffered(
+                f"Only seasonal and weekly forecasts have this, not {found.run.kind} runs. See the run's figures."
+            )
         return part, self.method or skill.facts["headline_source"]
 
 

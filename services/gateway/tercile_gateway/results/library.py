@@ -12,7 +12,8 @@ from shapely.geometry.base import BaseGeometry
 
 from tercile_gateway.errors import NotFound
 from tercile_gateway.results.errors import TooManyValues
-from tercile_gateway.results.lookup import Found
+from tercile_gateway.results.lookup import ALL_PERIODS, Found
+from tercile_shared import weeks
 from tercile_shared.netcdf import HDF5_LOCK, read_netcdf
 from tercile_shared.records import REGIONS, Artifact
 from tercile_shared.store import Store
@@ -29,18 +30,23 @@ class Library:
         self._lock = threading.Lock()
 
     def read(self, found: Found, name: str, part: str, cut: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dataset:
-        """A netCDF result, as `cut` leaves it. Of a large file only that much is read."""
+        """One part of a netCDF result, or `ALL_PERIODS`, as `cut` leaves it. Of a large file only that is read."""
+
+        def of_part(whole: xr.Dataset) -> xr.Dataset:
+            return cut(weeks.in_part(whole, part) if found.is_weekly and part != ALL_PERIODS else whole)
+
         artifact = found.artifact(f"{name}.nc", part)
-        if (name, part) == ("forecast", ""):
+        if name == "forecast" and (found.is_weekly or not part):
             artifact = found.adjusted or artifact
         if artifact is None or not artifact.is_result:
-            held = [item.name_in_part[:-3] for item in found.results if item.part == part and item.name.endswith(".nc")]
+            names = dict.fromkeys(item.name_in_part for item in found.results if item.name.endswith(".nc"))
+            held = [each.removesuffix(".nc") for each in names if found.artifact(each, part)]
             raise NotFound(f"This {found.run.kind} run has no '{name}'. It has: {', '.join(held)}.")
         if artifact.size <= _LARGEST_KEPT_BYTES:
-            return cut(self.remembered(artifact.sha256, lambda: self._load(artifact)))
+            return of_part(self.remembered(artifact.sha256, lambda: self._load(artifact)))
         path = self._store.path(artifact.sha256)
         with HDF5_LOCK, xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as whole:
-            wanted = cut(whole)
+            wanted = of_part(whole)
             if wanted.nbytes > _LARGEST_LOADED_BYTES:
                 raise TooManyValues(
                     f"That is too much to select at once. Narrow it, or download files/{artifact.name}."

@@ -1,5 +1,6 @@
 """Finds the forecast that an address names, if the caller may see it."""
 
+import re
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -13,8 +14,12 @@ from tercile_gateway.catalogue import publications, runs
 from tercile_gateway.catalogue.publications import LATEST, Publication
 from tercile_gateway.errors import NotFound
 from tercile_gateway.scope import Record, Row, Scope
+from tercile_shared import weeks
 from tercile_shared.months import parse_month, parse_season
 from tercile_shared.records import PART_FOLDER, Artifact
+
+ALL_PERIODS = "all"
+"""Stands for a part where a weekly run's periods are taken together."""
 
 
 class Part(Record):
@@ -26,8 +31,19 @@ class Part(Record):
     units: str | None
     start_date: str | None = Field(examples=["2021-09-01"])
     season: str | None = Field(examples=["OND"])
-    lead: int | None = Field(description="Months from the start to the season's first month.")
+    lead: int | None = Field(
+        description="Months from the start to a season's first month. For a weekly run, days to the period's first day."
+    )
     label: str | None = Field(examples=["OND 2021"])
+    period: str | None = Field(None, description="Of a weekly run, which has no `season`.", examples=["week 2"])
+    first_day: date | None = Field(None, description="Of a weekly run's period.")
+    last_day: date | None = Field(None, description="Of a weekly run's period, which includes it.")
+
+    @property
+    def days(self) -> tuple[date, date]:
+        """The first and last day of a weekly run's period."""
+        assert self.first_day and self.last_day
+        return self.first_day, self.last_day
 
 
 class Entry(Part):
@@ -57,8 +73,20 @@ class Found:
         stored = self.publication.adjusted if self.publication else None
         return Artifact.model_validate(stored) if stored else None
 
+    @property
+    def is_weekly(self) -> bool:
+        """Of a weekly run, or the verification of one. Each of its netCDF results holds all its parts."""
+        return self.parts[0].period is not None
+
+    @property
+    def all_periods(self) -> Part:
+        """A weekly run's parts as one."""
+        first, last = self.parts[0].days[0], max(part.days[1] for part in self.parts)
+        own = {"part": ALL_PERIODS, "period": None, "lead": None, "last_day": last}
+        return self.parts[0].model_copy(update=own | {"label": weeks.label("all periods", first, last)})
+
     def artifact(self, name: str, part: str = "") -> Artifact | None:
-        wanted = f"{PART_FOLDER}{part}/{name}" if part else name
+        wanted = f"{PART_FOLDER}{part}/{name}" if part and not (self.is_weekly and name.endswith(".nc")) else name
         if self.adjusted and self.adjusted.name == wanted:
             return self.adjusted
         return next((Artifact.model_validate(item) for item in self.run.artifacts if item["name"] == wanted), None)
@@ -84,8 +112,12 @@ def find(scope: Scope, name: str) -> Found:
     if run is None or not (publication or scope.caller.may_act_as("forecaster")):
         raise NotFound(f"There is no forecast '{name}'. Take an id from /v1/forecasts, or use PRODUCT:latest.")
     runs.require_success(run)
-    parts = scope.all(scope.select(tables.result_part, run_id=run.id).order_by(tables.result_part.c.position.desc()))
-    return Found(run, publication, [Part.model_validate(part) for part in parts])
+    return of_run(scope, run, publication)
+
+
+def of_run(scope: Scope, run: Row, publication: Row | None = None) -> Found:
+    """A successful run, whoever is asking."""
+    return Found(run, publication, [Part.model_validate(part) for part in runs.parts(scope, run.id)])
 
 
 def last_valid_figure(scope: Scope, found: Found, name: str) -> Artifact | None:
@@ -110,11 +142,13 @@ def listing(
     main: bool = False,
     variable: str | None = None,
     season: str | None = None,
+    period: str | None = None,
     lead: int | None = None,
 ) -> sa.Select[Any]:
     """The parts of the successful runs that the caller may see."""
     part, publication = tables.result_part, tables.publication
-    query = scope.select(part, run_id=run, season=season and season_name(season), lead=lead)
+    names = {"season": season and season_name(season), "period": period and period_name(period)}
+    query = scope.select(part, run_id=run, lead=lead, **names)
     query = query.join(tables.run, tables.run.c.id == part.c.run_id)
     query = query.outerjoin(publication, publication.c.run_id == part.c.run_id)
     conditions = [
@@ -136,8 +170,15 @@ def season_name(text: str) -> str:
         return text
 
 
-def starts_in(part: Part, month: str) -> bool:
+def period_name(text: str) -> str:
+    """The stored spelling of a week or dekad, so that week_2, week2 and Weeks 3–4 are found."""
+    match = re.fullmatch(r"(week|dekad)s?[ _]?([0-9])(?:[-–]([0-9]))?", text.strip().lower())
+    return text if match is None else f"{match[1]}s {match[2]}-{match[3]}" if match[3] else f"{match[1]} {match[2]}"
+
+
+def is_start(day: str | None, wanted: str) -> bool:
+    """Whether a start, as an ISO date, is the day that is wanted or in the month that is."""
     try:
-        return part.start_date is not None and int(part.start_date[5:7]) == parse_month(month)
+        return day is not None and (day[:10] == wanted or int(day[5:7]) == parse_month(wanted))
     except ValueError:
         return False

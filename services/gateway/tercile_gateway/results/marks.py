@@ -2,7 +2,7 @@
 
 from markupsafe import Markup
 
-from tercile_gateway.results.lookup import Found
+from tercile_gateway.results.lookup import ALL_PERIODS, Found
 from tercile_shared.bulletins import Judgement
 from tercile_shared.forecast.judgement import where_of
 from tercile_shared.notices import Notice, listed
@@ -14,7 +14,7 @@ _BANNER = Markup(
 
 
 def adjustment_notices(found: Found, part: str) -> list[Notice]:
-    if part or found.adjusted is None:
+    if part not in ("", ALL_PERIODS) or found.adjusted is None:
         return []
     message = (
         f"The forecaster has adjusted {_adjusted_places(found)}. What was issued is issued_probability; "
@@ -44,4 +44,5 @@ def marked_report(page: bytes, found: Found) -> bytes:
 
 def _adjusted_places(found: Found) -> str:
     judgement = Judgement.model_validate(found.publication.judgement if found.publication else {})
-    return listed([where_of(adjustment) for adjustment in judgement.adjustments])
+    places = listed([where_of(adjustment) for adjustment in judgement.adjustments])
+    return f"{places} in {found.parts[0].period}" if found.is_weekly else places

@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import BaseModel, Field
 
 from tercile_gateway import tables
-from tercile_gateway.catalogue import issues, publications
+from tercile_gateway.catalogue import drafts, issues, publications
 from tercile_gateway.catalogue.drafts import Draft
 from tercile_gateway.results import issued, lookup
 from tercile_gateway.results.arrays import Arrays
@@ -40,8 +40,10 @@ class Side(BaseModel):
 
 class Review(BaseModel):
     issue: Side
-    previous: Side | None = Field(description="The issue before: its forecast of the same season, if it made one.")
-    comparable: bool = Field(description="Whether the two are for the same season and places.")
+    previous: Side | None = Field(
+        description="The issue before: its forecast of the same season or days, if it made one."
+    )
+    comparable: bool = Field(description="Whether the two are for the same period and places.")
     changes: list[str] = Field(examples=[["Used last time, and not now: SPEAR."]])
     problem: str | None = Field(description="Why the adjustments no longer fit the forecast, which is shown without.")
     legend: dict[str, Any]
@@ -55,14 +57,16 @@ def review(scope: Scope, library: Library, outlook: Row, occurrence: Row) -> Rev
         now, problem = issued.brief(library, found, Judgement()), str(error)
     previous, comparable, changes = None, False, []
     if earlier := _issue_before(scope, outlook, occurrence):
-        period, other = earlier
-        same = [part for part in other.parts if part.label == found.parts[0].label]
+        issue, other = earlier
+        same = [part for part in other.parts if _target(part) == _target(found.parts[0])]
         part = next((each for each in same if each.start_date == other.parts[0].start_date), other.parts[0])
         judgement = Judgement.model_validate((other.publication and other.publication.judgement) or {})
         before = issued.brief(library, other, judgement, part.part)
-        previous = _side(period, other, part, before)
-        if part.label != found.parts[0].label:
-            changes.append(f"The issue of {period:%B %Y} did not forecast {found.parts[0].label}.")
+        previous = _side(issue.period, other, part, before)
+        if _target(part) != _target(found.parts[0]):
+            when = drafts.period_in_words(scope, issue)
+            what = f"the same days as {found.parts[0].period}" if found.is_weekly else found.parts[0].label
+            changes.append(f"The issue of {when} did not forecast {what}.")
         elif comparable := _same_places(before, now):
             changes += _in_the_forecast(before, now)
         else:
@@ -78,7 +82,12 @@ def review(scope: Scope, library: Library, outlook: Row, occurrence: Row) -> Rev
     )
 
 
-def _issue_before(scope: Scope, outlook: Row, occurrence: Row) -> tuple[date, lookup.Found] | None:
+def _target(part: lookup.Part) -> object:
+    """This issue's week 1 was the last one's week 2."""
+    return part.days if part.period else part.label
+
+
+def _issue_before(scope: Scope, outlook: Row, occurrence: Row) -> tuple[Row, lookup.Found] | None:
     """As readers have it: a correction that is still a draft does not count."""
     for earlier in issues.history(scope, outlook):
         if earlier.period >= occurrence.period or not earlier.run_id:
@@ -86,7 +95,7 @@ def _issue_before(scope: Scope, outlook: Row, occurrence: Row) -> tuple[date, lo
         corrects = Draft.of(earlier).corrects
         run_id = publications.as_last_corrected(scope, outlook.product, corrects).run_id if corrects else earlier.run_id
         if scope.get(tables.run, run_id).state == "successful":
-            return earlier.period, lookup.find(scope, run_id)
+            return earlier, lookup.find(scope, run_id)
     return None
 
 
@@ -136,8 +145,11 @@ def _in_the_forecast(before: xr.Dataset, now: xr.Dataset) -> list[str]:
 def _inputs(library: Library, found: lookup.Found, part: str) -> list[str]:
     """The models that had a forecast, and the predictors."""
     kinds = library.read(found, "forecast", part, lambda whole: whole[["source_kind"]])["source_kind"]
-    predictors = [f"the predictor {name}" for name in found.run.spec["predictors"]]
-    return [*map(str, kinds["source"].to_numpy()[kinds.to_numpy() == "model"]), *predictors]
+    models = [*map(str, kinds["source"].to_numpy()[kinds.to_numpy() == "model"])]
+    if found.is_weekly:
+        # A weekly run's only model is not a source of its own.
+        return models or list(found.run.spec["models"])
+    return [*models, *(f"the predictor {name}" for name in found.run.spec["predictors"])]
 
 
 def _in_the_inputs(had: list[str], has: list[str], before: xr.Dataset, now: xr.Dataset) -> list[str]:

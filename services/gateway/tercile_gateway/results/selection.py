@@ -14,9 +14,9 @@ from shapely.geometry.base import BaseGeometry
 from tercile_gateway.results.errors import NoData, NotOffered
 from tercile_gateway.results.filters import Filters
 from tercile_gateway.results.library import Library
-from tercile_gateway.results.lookup import Found
+from tercile_gateway.results.lookup import Found, is_start
 from tercile_gateway.results.place_names import Aliases, PlaceNames, aliases_of
-from tercile_shared import basemap
+from tercile_shared import basemap, weeks
 from tercile_shared.notices import box_text, listed
 
 Indexers = dict[str, NDArray[np.intp]]
@@ -40,6 +40,8 @@ def select(
     dataset: xr.Dataset, filters: Filters, shapes: Shapes, aliases: Callable[[], Aliases] = dict, *, strict: bool = True
 ) -> xr.Dataset:
     """Dimensions are kept even where one label is left. Unless `strict`, what the dataset lacks is passed over."""
+    if filters.start and weeks.is_weekly(dataset.attrs):
+        dataset = _of_start(dataset, filters.start)
     for dimension, labels in _labels_by_dimension(dataset, filters).items():
         if dimension in dataset.dims:
             if dimension in ("region", "station"):
@@ -109,6 +111,15 @@ def within_box(dataset: xr.Dataset, west: float, south: float, east: float, nort
     if not all(mask.any() for mask in masks.values()):
         raise NoData("No place of this forecast is in that box. Give it as west,south,east,north.")
     return {dimension: np.flatnonzero(mask) for dimension, mask in masks.items()}
+
+
+def _of_start(dataset: xr.Dataset, wanted: str) -> xr.Dataset:
+    """A weekly hindcast has many starts. The other results are of the forecast's."""
+    has_many = "start" in dataset.dims
+    days = np.datetime_as_string(dataset["start"].values, "D").tolist() if has_many else [dataset.attrs["start_date"]]
+    if not (chosen := [number for number, day in enumerate(days) if is_start(day, wanted)]):
+        raise NotOffered(f"There is no start '{wanted}'. There are: {listed(days, 30)}.")
+    return dataset.isel(start=chosen) if has_many else dataset
 
 
 def _labels_by_dimension(dataset: xr.Dataset, filters: Filters) -> dict[str, list[str]]:

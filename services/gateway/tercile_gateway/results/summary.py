@@ -1,17 +1,18 @@
-"""A seasonal forecast and its skill in the report's words, for the whole area or for one place."""
+"""A seasonal or weekly forecast and its skill in the report's words, for the whole area or for one place."""
 
 import numpy as np
 import xarray as xr
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field
 
+from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.results.answers import normal_of
 from tercile_gateway.results.blanks import blank_notices
-from tercile_gateway.results.filters import Filters, Label, Point
+from tercile_gateway.results.filters import Filters, PlaceChoice
 from tercile_gateway.results.layers import SourceQuery
 from tercile_gateway.results.library import Library
 from tercile_gateway.results.lookup import Found
 from tercile_gateway.results.selection import selector
-from tercile_shared import distribution, scales, verdicts, wording
+from tercile_shared import distribution, scales, verdicts, weeks, wording
 from tercile_shared.categories import CATEGORIES
 from tercile_shared.method_names import source_names, with_code
 from tercile_shared.notices import Notice
@@ -22,21 +23,8 @@ _PLACE_DIMS = ("lat", "lon", "region", "station")
 _PLACE_SCORES = ("rpss", "msss", "local_rpss", "local_msss", "skill_class", "sample_size")
 
 
-class SummaryQuery(SourceQuery):
-    region: Label | None = Field(None, description="A region, by name or code.")
-    station: Label | None = Field(None, description="A station, by name.")
-    point: Point = None
-
-    @model_validator(mode="after")
-    def _check(self) -> "SummaryQuery":
-        if sum(map(bool, (self.region, self.station, self.point))) > 1:
-            raise ValueError("give only one of region, station and point")
-        return self
-
-    @property
-    def place(self) -> Filters:
-        region, station = ([name] if name else [] for name in (self.region, self.station))
-        return Filters(region=region, station=station, point=self.point)
+class SummaryQuery(PlaceChoice, SourceQuery):
+    pass
 
 
 class Statement(BaseModel):
@@ -54,6 +42,7 @@ class Category(BaseModel):
 
 
 class Exceedance(BaseModel):
+    amount: float
     forecast: float
     climatology: float
     lead: str = Field(examples=["62% chance of more than 300 mm."])
@@ -76,7 +65,8 @@ class Summary(BaseModel):
     categories: list[Category]
     verdicts: list[Statement] = Field([], description="What past forecasts support. The first is the verdict itself.")
     facts: dict[str, str] = Field({}, description="At a place, its amounts and scores, by label.")
-    exceedance: Exceedance | None = Field(None, description="At a place that has probabilities, given an `amount`.")
+    exceedance: Exceedance | None = Field(None, description="At a place, given an `amount`. A dry week has it too.")
+    thresholds: list[Exceedance] = Field([], description="At a place, the same for each of the run's thresholds.")
     methods: list[MethodAtPlace] = Field([], description="At a place, every method's probabilities, side by side.")
     notices: list[Notice] = Field([], description="Why a place has no forecast, or no terciles.")
 
@@ -104,14 +94,17 @@ def summarise(library: Library, found: Found, query: SummaryQuery) -> Summary:
     summary.place = name or wording.position(skill["lat"].item(), skill["lon"].item())
     summary.verdicts = _statements(verdicts.place_verdict(skill, source))
     summary.notices = blank_notices(library, found, part, query.place.model_copy(update={"method": [source]}))
-    if found.run.kind == "seasonal":
+    if found.run.kind in TERCILE_KINDS:
         forecast = library.read(found, "forecast", part, lambda whole: of_source(at_place(whole), strict=False))
         # The baselines are scored, but not issued.
         if forecast["value"].notnull().any():
             normal = str(normal_of(library, found, part)).replace("-", "–")
             decimals = wording.amount_decimals(climate["climatology_sd"])
             summary.facts = _facts(forecast, skill.sel(source=source), normal, summary.units, decimals)
-            _add_chances(summary, forecast, normal, query.amount)
+            _add_chances(summary, forecast)
+            summary.thresholds = _exceedances(forecast, found.run.spec["thresholds"], normal, summary.units)
+            asked = _exceedances(forecast, [] if query.amount is None else [query.amount], normal, summary.units)
+            summary.exceedance = next(iter(asked), None)
             summary.methods = _methods(
                 library.read(found, "forecast", part, lambda whole: at_place(whole[["probability"]])), skill
             )
@@ -122,7 +115,9 @@ def _climate(library: Library, found: Found, part: str) -> xr.Dataset:
     """Of every place, since the units and the decimals are the same for all."""
 
     def observed_mean(pairs: xr.Dataset) -> xr.Dataset:
-        return xr.Dataset({"climatology": pairs["observed"].mean("year")}, attrs=pairs.attrs)
+        return xr.Dataset(
+            {"climatology": pairs["observed"].mean("start" if found.is_weekly else "year")}, attrs=pairs.attrs
+        )
 
     if found.run.kind == "verification":
         return library.read(found, "hindcast", part, observed_mean)
@@ -149,7 +144,8 @@ def _facts(forecast: xr.Dataset, scores: xr.Dataset, normal: str, units: str, de
         facts["Near normal"] = f"{amount('lower_tercile', '')} to {amount('upper_tercile')}"
         if "percent_departure" in forecast:
             facts["Departure"] = number(forecast["percent_departure"].item(), 0, signed=True, unit="%")
-    return facts | {"Past skill": f"RPSS {rpss}, MSSS {msss}, over {number(scores['sample_size'].item(), 0)} years"}
+    cases = f"{number(scores['sample_size'].item(), 0)} {'forecasts' if weeks.is_weekly(forecast.attrs) else 'years'}"
+    return facts | {"Past skill": f"RPSS {rpss}, MSSS {msss}, over {cases}"}
 
 
 def _methods(forecast: xr.Dataset, skill: xr.Dataset) -> list[MethodAtPlace]:
@@ -170,18 +166,30 @@ def _methods(forecast: xr.Dataset, skill: xr.Dataset) -> list[MethodAtPlace]:
     return found
 
 
-def _add_chances(summary: Summary, forecast: xr.Dataset, normal: str, amount: float | None) -> None:
+def _add_chances(summary: Summary, forecast: xr.Dataset) -> None:
     if forecast["probability"].isnull().any():
         return
     chances = forecast["probability"].to_numpy().ravel()
     for category, probability, percentage in zip(summary.categories, chances, whole_percentages(chances), strict=True):
         category.probability, category.percentage = float(probability), percentage
-    if amount is not None:
-        own = distribution.exceedance(forecast, amounts=[amount]).item()
-        usual = distribution.climatological_exceedance(forecast, amounts=[amount]).item()
-        summary.exceedance = Exceedance(
+
+
+def _exceedances(forecast: xr.Dataset, amounts: list[float], normal: str, units: str) -> list[Exceedance]:
+    """A dry season has none. A dry week has no terciles either, but its distribution still gives these."""
+    if not amounts:
+        return []
+    chances = distribution.exceedance(forecast, amounts=amounts).to_numpy().ravel()
+    usuals = distribution.climatological_exceedance(forecast, amounts=amounts).to_numpy().ravel()
+    is_weekly = weeks.is_weekly(forecast.attrs)
+    usually = f"At this time of year in {normal}" if is_weekly else f"In an ordinary year of {normal}"
+    return [
+        Exceedance(
+            amount=amount,
             forecast=own,
             climatology=usual,
-            lead=f"{wording.chance(own)} chance of more than {amount:.10g} {summary.units}".strip() + ".",
-            text=f"In an ordinary year of {normal} the chance is {wording.chance(usual)}.",
+            lead=f"{wording.chance(own)} chance of more than {amount:.10g} {units}".strip() + ".",
+            text=f"{usually} the chance {'was' if is_weekly else 'is'} {wording.chance(usual)}.",
         )
+        for amount, own, usual in zip(amounts, chances, usuals, strict=True)
+        if np.isfinite(own)
+    ]

@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 import xarray as xr
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field
 
 from tercile_gateway.results.arrays import Arrays, plain
 from tercile_gateway.results.errors import NotOffered
-from tercile_gateway.results.filters import Filters, Label, Point
+from tercile_gateway.results.filters import Filters, Label, PlaceChoice
 from tercile_gateway.results.layers import MapLayer, MapLegend
 from tercile_gateway.results.library import Library
 from tercile_gateway.results.lookup import Found
@@ -40,16 +40,8 @@ class DailyMapQuery(DailyQuery):
     layer: Literal["value", "rmse"] = Field("value", description="The forecast, or each place's past error.")
 
 
-class DailySummaryQuery(DailyQuery):
-    region: Label | None = Field(None, description="A region, by name or code.")
-    station: Label | None = Field(None, description="A station, by name.")
-    point: Point = None
-
-    @model_validator(mode="after")
-    def _check(self) -> "DailySummaryQuery":
-        if len([given for given in (self.region, self.station, self.point) if given]) > 1:
-            raise ValueError("a place is a region, a station or a point, and not several of them")
-        return self
+class DailySummaryQuery(PlaceChoice, DailyQuery):
+    pass
 
 
 class Step(BaseModel):
@@ -166,8 +158,7 @@ def daily_map(library: Library, found: Found, query: DailyMapQuery) -> MapLayer:
 def daily_summary(library: Library, found: Found, query: DailySummaryQuery) -> DailySummary:
     chosen = _Chosen(library, found, query)
     forecast, source, skill = chosen.forecast, chosen.source, chosen.scores(_AREA_SCORES, Filters())
-    region, station = ([name] if name else [] for name in (query.region, query.station))
-    place, name = Filters(region=region, station=station, point=query.point), None
+    place, name = query.place, None
     columns = {} if skill is None else {"rmse": skill["rmse"].sel(source=source), "cases": skill["sample_size"]}
     if place.names_places:
         here = chosen.read("forecast", ["value"], place, [source])

@@ -75,7 +75,15 @@ def _facts(dataset: xr.Dataset, name: str, entry: Entry) -> dict[str, str | None
         "issued": entry.issued.isoformat(),
         "start_date": None if past else entry.start_date,
         "label": None if past else entry.label,
-    }
+    } | _of_period(entry, past)
+
+
+def _of_period(entry: Entry, past: bool) -> dict[str, str | None]:
+    """A table of one week has the columns that tell the weeks apart in a table of them all."""
+    if entry.period is None:
+        return {}
+    days = {} if past else dict(zip(("first_day", "last_day"), map(str, entry.days), strict=True))
+    return {"period": entry.period, **days}
 
 
 def _units(dataset: xr.Dataset, entry: Entry) -> str | None:

@@ -8,6 +8,7 @@ from tercile_gateway.api.paging import Page, Paging
 from tercile_gateway.catalogue import bulletins, products, publications, webhooks
 from tercile_gateway.catalogue.products import Product
 from tercile_gateway.catalogue.webhooks import Delivery, NewWebhook, Webhook, WebhookRequest
+from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.scope import Request, Slug
 
 router = APIRouter(tags=["Audience"])
@@ -31,7 +32,7 @@ def change_product(access: Admin, product: Slug, change: ProductChange) -> Produ
         changed = products.set_public(scope, product, change.public)
         if changed.public and changed.latest_version:
             run = scope.get(tables.run, publications.find(scope, product, publications.LATEST).run_id)
-            if run.kind == "seasonal":
+            if run.kind in TERCILE_KINDS:
                 bulletins.order(scope, run.id, retry=True)
     return changed
 

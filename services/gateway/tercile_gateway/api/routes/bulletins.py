@@ -1,4 +1,4 @@
-"""A seasonal forecast's bulletin."""
+"""A seasonal or weekly forecast's bulletin."""
 
 from typing import Annotated
 

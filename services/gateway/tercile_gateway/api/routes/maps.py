@@ -42,7 +42,7 @@ class Source(BaseModel):
 def get_map(
     access: Reader, request: Request, forecast: ForecastName, query: Annotated[LayerQuery, Query()]
 ) -> Response:
-    """Each place's colour and hatching on one map of a seasonal forecast, and the legend, as in the report."""
+    """Each place's colour and hatching on one map of a season or a week, and the legend, as in the report."""
     found = _find(access, forecast)
     return _kept(request, found, query, lambda: map_layer(library_of(request), found, query))
 
@@ -51,7 +51,7 @@ def get_map(
 def get_summary(
     access: Reader, request: Request, forecast: ForecastName, query: Annotated[SummaryQuery, Query()]
 ) -> Response:
-    """The verdict on a seasonal forecast's skill, in the report's words. For a place, also its chances and amounts."""
+    """The verdict on a season's or a week's skill, in the report's words. For a place, also its chances and amounts."""
     found = _find(access, forecast)
     return _kept(request, found, query, lambda: summarise(library_of(request), found, query))
 

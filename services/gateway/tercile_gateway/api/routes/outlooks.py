@@ -28,20 +28,23 @@ _ISSUE = "/outlooks/{outlook_id}/issues/{period}"
 _PICTURE = {"required": True, "content": {"image/*": {"schema": {"type": "string", "format": "binary"}}}}
 
 
-def _month(
+def _period(
     period: Annotated[
         str,
         Path(
-            pattern=r"^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])(-01)?$",
-            description="The month in which the issue's forecast starts.",
-            examples=["2021-09"],
+            pattern=r"^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])(-(0[1-9]|[12][0-9]|3[01]))?$",
+            description="The month in which the issue's forecast starts; for a weekly outlook, the week's first day.",
+            examples=["2021-09", "2026-12-21"],
         ),
     ],
 ) -> date:
-    return date(int(period[:4]), int(period[5:7]), 1)
+    try:
+        return date(int(period[:4]), int(period[5:7]), int(period[8:] or 1))
+    except ValueError:
+        raise NotFound(f"There is no such day as {period}.") from None
 
 
-_Period = Annotated[date, Depends(_month)]
+_Period = Annotated[date, Depends(_period)]
 
 
 @router.get("/languages")
@@ -52,7 +55,7 @@ def list_languages(access: Forecaster) -> dict[str, str]:
 
 @router.post("/outlooks", status_code=201)
 def create_outlook(access: Forecaster, response: Response, request: OutlookRequest) -> Outlook:
-    """Set up a seasonal forecast that is issued again and again. Its first issue begins at once."""
+    """Set up a seasonal or weekly forecast that is issued again and again. Its first issue begins at once."""
     with access.write() as scope:
         outlook = outlooks.shown(scope, outlooks.create(scope, request, access.resources.settings))
     response.headers["Location"] = f"/v1/outlooks/{outlook.id}"
@@ -112,7 +115,7 @@ def delete_logo(access: Forecaster, outlook_id: str) -> None:
 
 @router.get("/outlooks/{outlook_id}/issues")
 def list_issues(access: Forecaster, paging: Paging, outlook_id: str) -> Page[Issue]:
-    """An outlook's issues, the latest month first."""
+    """An outlook's issues, the latest first."""
     with access.read() as scope:
         outlook = scope.get(tables.outlook, outlook_id)
         page = paging.fixed([row.period for row in issues.history(scope, outlook)])
@@ -130,7 +133,7 @@ def get_issue(access: Forecaster, outlook_id: str, period: _Period) -> Issue:
 
 @router.get(f"{_ISSUE}/review")
 def review_issue(access: Forecaster, request: Request, outlook_id: str, period: _Period) -> review.Review:
-    """The issue's probabilities beside the last issue's for the same season, and what has changed."""
+    """The issue's probabilities beside the last issue's for the same season or days, and what has changed."""
     with access.read() as scope:
         outlook = scope.get(tables.outlook, outlook_id)
         occurrence = issues.find(scope, outlook, period)

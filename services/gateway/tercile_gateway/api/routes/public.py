@@ -20,6 +20,7 @@ from tercile_gateway.errors import NotFound
 from tercile_gateway.public import pages
 from tercile_gateway.public.shelf import NOT_PUBLIC, Edition, Shelf
 from tercile_gateway.results import issued
+from tercile_gateway.results.lookup import ALL_PERIODS
 from tercile_gateway.scope import Slug
 from tercile_shared import exports, languages
 from tercile_shared.bulletins import Judgement
@@ -66,7 +67,7 @@ class _Visit:
     def edition(self, version: str) -> Edition:
         with self.shelf() as shelf:
             edition = shelf.edition(version)
-        if edition.bulletin or not edition.is_seasonal:
+        if edition.bulletin or not edition.has_terciles:
             return edition
         with self.resources.database.write() as connection:
             shelf = Shelf.open(connection, *self._address)
@@ -143,7 +144,7 @@ def public_issue(visit: Visit, version: Version) -> Response:
         bulletin=visit.text(edition, language, "body.html"),
         is_latest=edition.publication.id == latest.publication.id,
         others=[each for each in standing if each.publication.issue < edition.publication.issue],
-        has_map=edition.is_seasonal and library_of(visit.request).has_positions(edition.found),
+        has_map=edition.has_terciles and library_of(visit.request).has_positions(edition.found),
         path=path,
     )
     return pages.html(page)
@@ -151,7 +152,7 @@ def public_issue(visit: Visit, version: Version) -> Response:
 
 @router.get("/{version}/map", response_class=HTMLResponse)
 def public_issue_map(visit: Visit, version: Version) -> Response:
-    """One version's map, for an iframe. For other kinds than seasonal it is the first figure."""
+    """One version's map, for an iframe. For other kinds than seasonal and weekly it is the first figure."""
     edition = visit.edition(version)
     with visit.shelf() as shelf:
         path = shelf.path
@@ -163,7 +164,7 @@ def public_issue_map(visit: Visit, version: Version) -> Response:
 
 @router.get("/{version}/bulletin.{format}", response_class=Response, responses=ANY_FILE)
 def public_bulletin(visit: Visit, version: Version, format: bulletins.Format) -> Response:
-    """A seasonal forecast's bulletin as PDF, Word or HTML; 409 while it is being drawn."""
+    """A seasonal or weekly forecast's bulletin as PDF, Word or HTML; 409 while it is being drawn."""
     edition = visit.edition(version)
     if edition.bulletin is None:
         raise NotFound(NOT_PUBLIC)
@@ -175,15 +176,21 @@ def public_bulletin(visit: Visit, version: Version, format: bulletins.Format) ->
 
 @router.get("/{version}/forecast.{format}", response_class=Response, responses=ANY_FILE)
 def public_forecast(visit: Visit, version: Version, format: Literal["csv", "geojson"]) -> Response:
-    """A seasonal forecast's probabilities by place, both as issued and objective, with each place's class of skill."""
+    """Probabilities by place, both as issued and objective, with each place's class of skill.
+
+    A weekly forecast has every period, and the chances of exceeding its thresholds.
+    """
     edition, library = visit.edition(version), library_of(visit.request)
-    if not edition.is_seasonal:
+    if not edition.has_terciles:
         raise NotFound(NOT_PUBLIC)
     publication = edition.publication
 
     def encode() -> tuple[bytes, int]:
-        brief = issued.brief(library, edition.found, Judgement.model_validate(publication.judgement or {}))
-        about = {"season": brief.attrs["period_label"], "version": publication.version}
+        found, judgement = edition.found, Judgement.model_validate(publication.judgement or {})
+        brief = issued.brief(library, found, judgement, ALL_PERIODS if found.is_weekly else "")
+        main = found.parts[0]
+        about: dict[str, Any] = {"start_date": main.start_date} if found.is_weekly else {"season": main.label}
+        about |= {"version": publication.version}
         about |= {"synthetic": 1} if edition.found.run.spec["synthetic"] else {}
         about |= {"corrected_by_version": publication.superseded_by} if publication.superseded_by else {}
         body = exports.export(brief.assign(about), format, library.regions(edition.found, ""))
@@ -197,7 +204,7 @@ def public_forecast(visit: Visit, version: Version, format: Literal["csv", "geoj
 
 @router.get("/{version}/figures/{name}", response_class=Response, responses=ANY_FILE)
 def public_figure(visit: Visit, version: Version, name: str) -> Response:
-    """A figure of a forecast that is not seasonal."""
+    """A figure of a forecast that is neither seasonal nor weekly."""
     figure = next((each for each in visit.edition(version).figures if each.name == f"figures/{name}"), None)
     if figure is None:
         raise NotFound(NOT_PUBLIC)

@@ -19,12 +19,12 @@ router = APIRouter(prefix="/publications", tags=["Publications"])
 class Cautions(BaseModel):
     cautions: list[str] = Field(examples=[["DJF 2019/20 is already past."]])
     outlook_id: str | None = Field(description="The outlook whose issue the run is. It is published there.")
-    period: date | None = Field(description="That issue's month.")
+    period: date | None = Field(description="The first day of that issue's month or week.")
 
 
 @router.get("/cautions")
 def get_publication_cautions(access: Forecaster, request: Annotated[PublicationRequest, Query()]) -> Cautions:
-    """Why publishing this may be a mistake: its season is past, or older than the latest. The dashboard asks first."""
+    """Why publishing this may be a mistake: its period is past, or older than the latest. The dashboard asks first."""
     with access.read() as scope:
         run = scope.get(tables.run, request.run_id)
         runs.require_success(run)

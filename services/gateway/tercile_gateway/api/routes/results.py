@@ -64,10 +64,11 @@ async def _list_filters(
     main: Annotated[bool, Query(description="Only each run's main period or case.")] = False,
     variable: Label | None = None,
     season: Label | None = None,
+    period: Annotated[Label | None, Query(description="A weekly run's, such as `week 2`.")] = None,
     lead: Annotated[int | None, Query(ge=0, le=1000)] = None,
 ) -> dict[str, Any]:
     filters: dict[str, Any] = {"run": run, "kind": kind, "product": product, "published": published, "main": main}
-    filters |= {"variable": variable, "season": season, "lead": lead}
+    filters |= {"variable": variable, "season": season, "period": period, "lead": lead}
     if unknown := sorted(set(request.query_params) - {*filters, "limit", "cursor"}):
         raise InputError(f"A list has no filter '{unknown[0]}'. Use it on one forecast: {request.url.path}/latest.")
     return filters
@@ -94,7 +95,7 @@ def list_skill(access: Reader, request: Request, paging: Paging, filters: _ListF
 
 @router.get("/forecasts/{forecast}", **_ANSWER)
 def get_forecast(access: Reader, request: Request, forecast: ForecastName, filters: _Filters) -> Response:
-    """A forecast, with its past skill, notices and provenance."""
+    """A forecast, with its past skill, notices and provenance. A weekly one has every period, unless one is named."""
     return _answer(access, request, forecast, "forecast", filters)
 
 
@@ -120,7 +121,7 @@ def get_result(
 def get_exceedance(
     access: Reader, request: Request, forecast: ForecastName, filters: Annotated[Thresholds, Query()]
 ) -> Response:
-    """A seasonal forecast's chance of exceeding amounts or percentiles, from the same distribution as its terciles."""
+    """The chance of exceeding amounts or percentiles, from the distribution behind a seasonal or weekly forecast."""
 
     def derive(selected: xr.Dataset) -> xr.Dataset:
         answers.check_size(selected.get("value", xr.DataArray()).size * len(filters.amount or filters.percentile))
@@ -153,7 +154,7 @@ def _answer(
     forecast: str,
     name: str,
     filters: Filters,
-    derive: Callable[[xr.Dataset], xr.Dataset] = lambda dataset: dataset,
+    derive: Callable[[xr.Dataset], xr.Dataset] | None = None,
 ) -> Response:
     with access.read() as scope:
         found = lookup.find(scope, forecast)

@@ -37,6 +37,16 @@ _EXAMPLES: dict[str, Any] = {
             "targets": ["OND"],
         },
     },
+    "weekly": {
+        "summary": "Provinces' rainfall in weeks 1 to 4, with the chances of more than 10 and 50 mm",
+        "value": {
+            "kind": "weekly",
+            "observations": "series:daily-rainfall",
+            "models": {"ECMWF": ["series:ecmwf"]},
+            "regions": "5f1c0a6e9b3d47a8c2e1",
+            "thresholds": [10, 50],
+        },
+    },
     "intraseasonal": {
         "summary": "The MJO from one model",
         "value": {"kind": "intraseasonal", "observations": ["series:rmm"], "models": {"ECMWF": ["series:ecmwf-rmm"]}},

@@ -1,7 +1,9 @@
 """Setting an outlook up: what files are, and what a run would make of them."""
 
+from typing import Any
+
 from fastapi import APIRouter, Response
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from tercile_gateway import tables
 from tercile_gateway.api.access import Forecaster
@@ -20,6 +22,13 @@ class CheckRequest(Request):
     first_issue: bool = Field(
         False, description="Check it as an outlook's first issue: for the latest start in its files, and no other."
     )
+
+    @field_validator("spec", mode="before")
+    @classmethod
+    def _refuse_weekly(cls, spec: Any) -> Any:
+        if isinstance(spec, dict) and spec.get("kind") == "weekly":
+            raise ValueError("Only a seasonal run is checked beforehand. Start the weekly run, and read its notices")
+        return spec
 
 
 @router.post("/proposals")

@@ -13,7 +13,7 @@
 <title type="text">{% if publication.corrects %}{{ _("Correction") }}: {% endif %}{{ said.title }}</title>
 <updated>{{ publication.created_at.isoformat(timespec="seconds") }}</updated>
 <link rel="alternate" type="text/html" href="{{ address }}/{{ publication.version }}?lang={{ language }}"/>
-{% if edition.is_seasonal %}
+{% if edition.has_terciles %}
 <link rel="enclosure" type="application/pdf" href="{{ address }}/{{ publication.version }}/bulletin.pdf?lang={{ language }}"/>
 {% endif %}
 <summary type="text">{{ [

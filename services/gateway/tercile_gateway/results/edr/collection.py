@@ -93,7 +93,7 @@ class Collection:
 
     @property
     def about(self) -> answers.About:
-        return answers.about(self.found, self._filters.choose_part(self.found), self.blanks)
+        return answers.about(self.found, self._filters.choose_parts(self.found), self.blanks)
 
     def check_query(self) -> None:
         """Raises if the query is malformed, or names a method, period or parameter that the forecast does not have."""
@@ -142,11 +142,11 @@ class Collection:
 
     @property
     def _filters(self) -> Filters:
-        return Filters(season=self.query.season, variable=self.query.variable, part=self.query.part)
+        return Filters(**self.query.model_dump(include={"season", "period", "variable", "part"}))
 
     @cached_property
     def _part(self) -> str:
-        return self._filters.choose_part(self.found).part
+        return self._filters.choose_parts(self.found).part
 
     def _outlines(self) -> dict[str, BaseGeometry]:
         return self.library.shapes(self.found, self._part)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from tercile_gateway.results.arrays import plain
+from tercile_shared import weeks
 from tercile_shared.exports.tables import widened
 
 Json = dict[str, Any]
@@ -146,6 +147,8 @@ def without_maps(forecast: xr.Dataset) -> xr.Dataset:
 
 
 def _with_time(forecast: xr.Dataset) -> xr.Dataset:
+    if weeks.is_weekly(forecast.attrs):
+        return _with_weeks(forecast)
     start = np.datetime64(forecast.attrs["start_date"], "s")
     if "lead" in forecast.dims:
         unit = _LEAD_UNITS[forecast["lead"].attrs["units"]]
@@ -157,6 +160,19 @@ def _with_time(forecast: xr.Dataset) -> xr.Dataset:
     first = start.astype("datetime64[M]") + int(forecast.attrs["lead"])
     first, end = (month.astype("datetime64[s]") for month in (first, first + int(forecast.attrs["target_span"])))
     return forecast.assign_coords(t=[first], until=("t", [end - 1]))
+
+
+def _with_weeks(forecast: xr.Dataset) -> xr.Dataset:
+    """A time has one value, so weeks 3-4, which overlaps two others, is on the axis only when it is alone."""
+    first, last = (
+        np.atleast_1d(np.array(forecast.coords.get(name, forecast.attrs.get(name)), "datetime64[s]"))
+        for name in ("first_day", "last_day")
+    )
+    until = last + np.timedelta64(1, "D") - 1
+    if "period" not in forecast.dims:
+        return forecast.assign_coords(t=first, until=("t", until))
+    apart = [number for number, begins in enumerate(first) if (until[:number] < begins).all()]
+    return forecast.assign_coords(t=("period", first), until=("period", until)).isel(period=apart).swap_dims(period="t")
 
 
 def _times(moments: np.ndarray) -> list[str]:

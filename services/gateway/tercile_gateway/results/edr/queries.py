@@ -14,7 +14,7 @@ from shapely.geometry.base import BaseGeometry
 
 from tercile_gateway.results.edr.coverage import CRS84
 from tercile_gateway.results.edr.extent import Box
-from tercile_gateway.results.filters import Label
+from tercile_gateway.results.filters import Label, Period
 from tercile_gateway.scope import Request
 from tercile_shared.errors import InputError
 
@@ -69,6 +69,7 @@ class EdrQuery(Request):
     crs: str | None = Field(None, pattern=f"^(CRS84|OGC:CRS84|{CRS84})$", description="The only reference system.")
     method: Label | None = Field(None, description="A method or model; by default the headline method.")
     season: Label | None = Field(None, description="A seasonal run's target; by default the main one.")
+    period: Period = None
     variable: Label | None = Field(None, description="A superensemble's variable; by default the main one.")
     part: Label | None = Field(None, description="A period or case, by name.")
 
