@@ -55,7 +55,7 @@ def forecast(
 
 
 def weekly(observations: Any, models: Mapping[str, Any], *, out: PathLike | None = None, **options: Any) -> Result:
-    """Forecast weeks 1 to 4, or dekads, from reforecasts and daily observations. The arguments are as for `forecast`."""
+    """Forecast weeks 1 to 4, or dekads, from reforecasts and daily data. The arguments are as for `forecast`."""
     return run_kind("weekly", out=out, observations=observations, models=models, **options)
 
 

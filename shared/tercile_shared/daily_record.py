@@ -37,7 +37,8 @@ class DailyRecord:
             found[fits] += self.values[row[fits]] * (1 if self.total else self.days[row[fits], None])
             covered[fits] += self.days[row[fits]]
         found[covered < days] = np.nan
-        return (found if self.total else found / days[:, None]).astype(np.float32)
+        # Rounding keeps equal totals equal, whatever order their days came in.
+        return (found if self.total else found / days[:, None]).round(4).astype(np.float32)
 
     def dataset(self) -> xr.Dataset:
         variables = {

@@ -1,6 +1,6 @@
-"""The chance of exceeding any threshold, and any quantile, from a stored seasonal forecast or hindcast.
+"""The chance of exceeding any threshold, and any quantile, from a stored seasonal or weekly forecast or hindcast.
 
-Results are NaN wherever the tercile probabilities are.
+A seasonal run's are NaN wherever its tercile probabilities are. A weekly run has them in dry weeks too.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ import xarray as xr
 
 from tercile_shared.errors import InputError
 from tercile_shared.forecast import Forecast
-from tercile_shared.forecast.stored import Stored
+from tercile_shared.forecast.stored import Stored, case_dim
 from tercile_shared.kernels import Array
 from tercile_shared.places import Places
 
@@ -26,6 +26,11 @@ def _along(
     dataset: xr.Dataset, dim: str, labels: Sequence[float], compute: Callable[[Forecast, float], Array], long_name: str
 ) -> xr.DataArray:
     """`compute` gives an array by (case, place) for each source and label."""
+    if "period" in dataset.dims:
+        each = [_along(dataset.isel(period=n), dim, labels, compute, long_name) for n in range(dataset.sizes["period"])]
+        return xr.concat(each, "period", coords="different", compat="equals").transpose(
+            *_leading(dataset), "period", ...
+        )
     stored, ticks = _stored(dataset), np.atleast_1d(np.asarray(labels, dtype=float))
     if not ticks.size or not np.isfinite(ticks).all():
         raise InputError(f"Give at least one {dim}, and only finite numbers.")
@@ -33,12 +38,16 @@ def _along(
     values = np.array([np.stack([compute(forecast, tick) for tick in ticks], axis=1) for forecast in forecasts])
     amount_units = dataset.attrs.get("units", "")
     variable = stored.places.label(
-        values, ["source", "year", dim], long_name, amount_units if dim == "quantile" else "1"
+        values, ["source", case_dim(dataset), dim], long_name, amount_units if dim == "quantile" else "1"
     )
-    variable = variable.isel({name: 0 for name in ("source", "year") if name not in dataset.dims})
+    variable = variable.isel({name: 0 for name in ("source", case_dim(dataset)) if name not in dataset.dims})
     coords = {name: coord for name, coord in dataset.coords.items() if set(coord.dims) <= set(variable.dims)}
     axis = (dim, ticks, {"long_name": dim, "units": {"amount": amount_units, "percentile": "percent"}.get(dim, "1")})
     return xr.DataArray(variable, {**coords, dim: axis})
+
+
+def _leading(dataset: xr.Dataset) -> list[str]:
+    return [dim for dim in ("source", "start") if dim in dataset.dims]
 
 
 def _check_within(values: Sequence[float], limit: int, name: str) -> None:

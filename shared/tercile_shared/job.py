@@ -18,7 +18,7 @@ from typing import Generic, Protocol, Self, TypeVar
 import xarray as xr
 from pydantic_core import to_json
 
-from tercile_shared import __version__, cf
+from tercile_shared import __version__, cf, weeks
 from tercile_shared.netcdf import read_netcdf, write_netcdf
 from tercile_shared.notices import Notice, Notices
 from tercile_shared.read_options import ReadOptions
@@ -135,6 +135,16 @@ class Job(Generic[SpecT]):
     def load(self, name: str) -> xr.Dataset:
         return read_netcdf(self.path(name))
 
+    def load_period(self, name: str, part: str) -> xr.Dataset:
+        """One part's result: its own file, or its period of the file that holds all of a weekly run's."""
+        holder = self.part(part) if self.part(part).has(name) else self.part("")
+        return read_netcdf(holder.path(name), lambda whole: weeks.in_part(whole, part))
+
+    def periods(self, name: str) -> list[str]:
+        """The parts that a result has, the main one first."""
+        held = self.artifacts[name].facts.get("parts")
+        return list(json.loads(held)) if held else self.parts()
+
     def save(self, name: str, dataset: xr.Dataset) -> None:
         """Save as netCDF, with the run's provenance among its attributes. A result follows the CF conventions."""
         stamp = {"tercile_provenance": self.provenance.model_dump_json()}
@@ -144,7 +154,10 @@ class Job(Generic[SpecT]):
             stamp["comment"] = "Made from synthetic data. Not a real forecast."
         path = self._new_path()
         write_netcdf(dataset.assign_attrs(stamp), path)
-        self.save_file(name, path, facts={key: str(dataset.attrs[key]) for key in _FACTS if key in dataset.attrs})
+        periods = weeks.facts_by_part(dataset) if "period" in dataset.dims else {}
+        attrs = dataset.attrs | periods.get("", {})
+        facts = {key: str(attrs[key]) for key in _FACTS if key in attrs}
+        self.save_file(name, path, facts=facts | ({"parts": json.dumps(periods)} if periods else {}))
         path.unlink()
 
     def save_bytes(self, name: str, content: bytes, *, title: str = "") -> None:

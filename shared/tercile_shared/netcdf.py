@@ -1,6 +1,7 @@
 """Reading and writing whole netCDF files, one thread at a time."""
 
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,10 @@ from tercile_shared import cf
 HDF5_LOCK = threading.RLock()
 
 
-def read_netcdf(path: Path) -> xr.Dataset:
-    """Load a file that Tercile wrote. Leads stay integers."""
-    with HDF5_LOCK:
-        return xr.load_dataset(path, engine="netcdf4", decode_timedelta=False).drop_encoding()
+def read_netcdf(path: Path, cut: Callable[[xr.Dataset], xr.Dataset] = lambda whole: whole) -> xr.Dataset:
+    """Load a file that Tercile wrote, or only as much as `cut` leaves of it. Leads stay integers."""
+    with HDF5_LOCK, xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as whole:
+        return cut(whole).load().drop_encoding()
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path, *, compress: bool = False) -> None:

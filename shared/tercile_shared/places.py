@@ -20,8 +20,8 @@ class Places:
 
     @classmethod
     def of(cls, array: xr.DataArray) -> Self:
-        """The places of an array that may have years too."""
-        return cls(array.isel(year=0) if "year" in array.dims else array)
+        """The places of an array that may have years or starts too."""
+        return cls(array.isel(dict.fromkeys({"year", "start"} & set(array.dims), 0)))
 
     def only(self, chosen: Array) -> Self:
         """`chosen` are positions among all the places, in ascending order."""

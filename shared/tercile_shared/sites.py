@@ -58,6 +58,10 @@ class Sites:
     def stored_in(cls, prepared: xr.Dataset, years: Array) -> Self:
         """The sites of a prepared period, in these years."""
         values = prepared["site_observed"].reindex(site_year=years).to_numpy()
+        return cls.linked_in(prepared, values)
+
+    @classmethod
+    def linked_in(cls, prepared: xr.Dataset, values: Array) -> Self:
         region, site, weight = (prepared[f"link_{name}"].to_numpy() for name in ("region", "site", "weight"))
         weights = sparse.csr_array((weight, (region, site)), shape=(prepared.sizes["region"], values.shape[1]))
         return cls(values, weights, prepared.attrs["quantity"] == "rainfall")

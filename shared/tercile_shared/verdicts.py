@@ -15,6 +15,9 @@ Tone = Literal["plain", "good", "caution"]
 SKILL_WORDS = ("Not shown", "Unproven", "Significant")
 """By `skill_class`."""
 
+SKILL_ROUNDING = 1e-6
+"""A skill score within this of zero is that of climatology itself."""
+
 _SIZES: tuple[tuple[float, Word], ...] = ((0.05, "slight"), (0.15, "modest"), (math.inf, "good"))
 _BASELINE_WORDS = {"trend": "the trend", "persistence": "persistence"}
 _NEXT_TO_NOTHING = 0.1

@@ -13,10 +13,20 @@ WEEKS = {"week 1": (0, 7), "week 2": (7, 7), "week 3": (14, 7), "week 4": (21, 7
 DEKADS = ("dekad 1", "dekad 2", "dekad 3")
 """Dekad 1 is the first of the calendar's dekads that begins on the start day or after it."""
 
+MJO_PHASES = {"weak": (0,), "2-3": (2, 3), "4-5": (4, 5), "6-7": (6, 7), "8-1": (8, 1)}
+"""The groups that skill is shown by. One phase alone has too few starts."""
+
 OBSERVED = "work/observed.nc"
 PREPARED = "work/prepared.nc"
 
-_OF_PERIOD = ("period", "period_label", "lead_days", "first_day", "last_day")
+OF_PERIOD = {
+    "period": ("target", "period that is forecast"),
+    "period_label": ("period_label", "the period with its dates"),
+    "lead_days": ("lead", "days from the start to the period's first day"),
+    "first_day": ("first_day", "first day of the period"),
+    "last_day": ("last_day", "last day of the period"),
+}
+"""The coordinates along `period`, with the attribute that each is for one period alone, and its meaning."""
 
 
 def part_of(period: str, number: int) -> str:
@@ -39,9 +49,14 @@ def in_part(result: xr.Dataset, part: str = "") -> xr.Dataset:
     if part not in (held := parts(result)):
         raise InputError(f"There is no period {part!r}. There are: {', '.join(result['period'].to_numpy())}.")
     own = result.isel(period=held.index(part))
-    single = [name for name in _OF_PERIOD if name in own.coords and not own[name].dims]
-    renamed = {"period": "target", "lead_days": "lead"}
-    return own.drop_vars(single).assign_attrs({renamed.get(name, name): _plain(own[name]) for name in single})
+    single = [name for name in OF_PERIOD if name in own.coords and not own[name].dims]
+    return own.drop_vars(single).assign_attrs({OF_PERIOD[name][0]: _plain(own[name]) for name in single})
+
+
+def facts_by_part(result: xr.Dataset) -> dict[str, dict[str, Any]]:
+    """What the catalogue lists of each period."""
+    bare = xr.Dataset(coords=result.coords)
+    return {part: in_part(bare, part).attrs for part in parts(result)}
 
 
 def is_weekly(attrs: dict[Any, Any]) -> bool:

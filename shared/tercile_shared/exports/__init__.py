@@ -13,6 +13,7 @@ from tercile_shared.exports.matlab import to_matlab
 from tercile_shared.exports.tables import to_csv, to_xlsx
 from tercile_shared.job import Job
 from tercile_shared.specs.base import BaseSpec
+from tercile_shared.weeks import is_weekly
 
 __all__ = ["FORMATS", "Format", "export", "save_seasonal_exports"]
 
@@ -53,18 +54,27 @@ def export(dataset: xr.Dataset, name: str, regions: Regions | bytes | None = Non
 
 
 def save_seasonal_exports(job: Job[BaseSpec]) -> None:
-    """Each part's forecast in every format. CPT, and a grid's workbook and GeoJSON, hold the headline source."""
-    for part in map(job.part, job.parts()):
-        whole = part.load("forecast.nc")
-        forecast = whole[[name for name in _FORECAST_VARIABLES if name in whole]]
-        headline = forecast.sel(source=[forecast.attrs["headline_source"]])
-        part.save_bytes("forecast.csv", to_csv(forecast, wide=("amount", "percentile")))
-        for name, variable in (("values", "value"), ("probabilities", "probability")):
-            part.save_bytes(f"forecast_cpt_{name}.tsv", to_cpt(headline[[variable]]))
+    """Each part's forecast in every format. CPT, and a grid's workbook and GeoJSON, hold the headline source.
+
+    A weekly run's tables hold all its periods.
+    """
+    for name in job.periods("forecast.nc"):
+        part, (forecast, headline) = job.part(name), _exported(job.load_period("forecast.nc", name))
         is_grid = "lat" in forecast.dims
-        if is_grid and forecast["climatology"].size > _MOST_CELLS_IN_EVERY_FORMAT:
-            continue
-        part.save_bytes("forecast.xlsx", to_xlsx(headline if is_grid else forecast, wide=("amount", "percentile")))
-        if forecast["lat"].notnull().any():
+        is_small = not is_grid or forecast["climatology"].size <= _MOST_CELLS_IN_EVERY_FORMAT
+        for stem, variable in (("values", "value"), ("probabilities", "probability")):
+            part.save_bytes(f"forecast_cpt_{stem}.tsv", to_cpt(headline[[variable]]))
+        if part.has("forecast.nc"):
+            table, brief = _exported(part.load("forecast.nc")) if is_weekly(forecast.attrs) else (forecast, headline)
+            part.save_bytes("forecast.csv", to_csv(table, wide=("amount", "percentile")))
+            if is_small:
+                part.save_bytes("forecast.xlsx", to_xlsx(brief if is_grid else table, wide=("amount", "percentile")))
+        if is_small and forecast["lat"].notnull().any():
             regions = part.path("work/regions.geojson").read_bytes() if part.has("work/regions.geojson") else None
             part.save_bytes("forecast.geojson", export(headline, "geojson", regions))
+
+
+def _exported(whole: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """For every source, and for the headline alone."""
+    forecast = whole[[name for name in _FORECAST_VARIABLES if name in whole]]
+    return forecast, forecast.sel(source=[forecast.attrs["headline_source"]])

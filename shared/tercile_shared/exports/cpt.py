@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tercile_shared import weeks
 from tercile_shared.errors import InputError
 from tercile_shared.exports.tables import widened
 from tercile_shared.months import ABBREVIATIONS
@@ -23,6 +24,9 @@ _KNOWN_DIMS = {"time", "start", "lead", "member", "category", "lat", "lon", "sta
 
 def to_cpt(dataset: xr.Dataset) -> bytes:
     """Each variable, and each of several sources, is a field."""
+    if "period" in dataset.dims and dataset.sizes["period"] > 1:
+        raise InputError("A CPT file holds one of a weekly run's periods. Choose one, or use netCDF or CSV.")
+    dataset = weeks.in_part(dataset)
     dataset = _dated(dataset.rename(region="station") if "region" in dataset.dims else dataset)
     dataset = dataset.squeeze([dim for dim, size in dataset.sizes.items() if size == 1 and dim not in _KNOWN_DIMS])
     variables = {
@@ -34,7 +38,11 @@ def to_cpt(dataset: xr.Dataset) -> bytes:
         variables = {str(name): variable.expand_dims(station=[str(name)]) for name, variable in dataset.items()}
     if not variables or ("lead" in dataset.dims and dataset["lead"].attrs.get("units", "months") != "months"):
         raise InputError("CPT holds monthly or seasonal values on a grid or at stations, and this is neither. Use CSV.")
-    if "time" in dataset.dims and np.unique(_months(dataset["time"])).size < dataset.sizes["time"]:
+    if (
+        "time" in dataset.dims
+        and "last_day" not in dataset.coords
+        and np.unique(_months(dataset["time"])).size < dataset.sizes["time"]
+    ):
         raise InputError("CPT holds monthly or seasonal values, and these are daily. Use netCDF or CSV.")
     # CPT has no tag for the years of the normal, so this one is Tercile's own.
     normal = {"normal_years": _word(dataset.attrs["normal_years"])} if "normal_years" in dataset.attrs else {}
@@ -49,6 +57,11 @@ def to_cpt(dataset: xr.Dataset) -> bytes:
 
 def _dated(dataset: xr.Dataset) -> xr.Dataset:
     """A result has its period in its attributes."""
+    if "last_day" in dataset.coords and "start" in dataset.dims:
+        return dataset.swap_dims(start="first_day").drop_vars("start").rename(first_day="time")
+    if "last_day" in dataset.attrs:
+        first, last = (np.array([dataset.attrs[name]], "datetime64[s]") for name in ("first_day", "last_day"))
+        return dataset.expand_dims(time=first).assign_coords(last_day=("time", last))
     if "target_first_month" not in dataset.attrs or {"time", "start"} & set(dataset.dims):
         return dataset
     if "year" not in dataset.dims:
@@ -65,9 +78,18 @@ def _dates(months_since_1970: Any) -> Any:
     return np.asarray(months_since_1970).astype("datetime64[M]").astype("datetime64[s]")
 
 
-def _period(first: Any, span: int) -> str:
-    last = str(first + span - 1)
-    return str(first) if span == 1 else f"{first}/{last[5:] if last[:4] == str(first)[:4] else last}"
+def _periods(block: xr.DataArray, span: int) -> list[str]:
+    """Of months, or of days where there is a `last_day`. The end leaves out what it shares with the beginning."""
+    if "last_day" in block.coords:
+        firsts, lasts = (np.ravel(block[name].values).astype("datetime64[D]") for name in ("time", "last_day"))
+    else:
+        firsts = np.ravel(_months(block["time"]))
+        lasts = firsts + span - 1
+    texts = []
+    for first, last in zip(map(str, firsts), map(str, lasts), strict=True):
+        shared = next((length for length in (8, 5) if len(last) > length and last[:length] == first[:length]), 0)
+        texts.append(first if first == last else f"{first}/{last[shared:]}")
+    return texts
 
 
 def _by_target(variable: xr.DataArray, span: int) -> Iterator[tuple[str, xr.DataArray]]:
@@ -139,7 +161,7 @@ def _date_tags(field: xr.DataArray, block: xr.DataArray, span: int) -> dict[str,
         if np.ptp(leads := np.ravel(block["lead"].values)) == 0:
             tags["L"] = f"{int(leads[0]) + span / 2} months"
     if "lat" in block.dims and "time" in block.coords:
-        tags["T"] = _period(_months(block["time"]), span)
+        tags["T"] = _periods(block, span)[0]
     return tags
 
 
@@ -153,12 +175,12 @@ def _grid(block: xr.DataArray) -> tuple[dict[str, object], list[str]]:
 def _stations(block: xr.DataArray, span: int) -> tuple[dict[str, object], list[str]]:
     if "time" not in block.coords:
         raise InputError("CPT's station tables need dates, and this has none. Use CSV.")
-    targets = np.ravel(_months(block["time"]))
+    targets = _periods(block, span)
     placed = "lat" in block.coords and bool(block["lat"].notnull().any())
     header = ["\t".join(["", *map(_word, block["station"].values)])]
     header += [_row("cpt:Y", block["lat"].values), _row("cpt:X", block["lon"].values)] if placed else []
-    values = block.transpose(..., "station").values.reshape(targets.size, -1)
-    rows = [_row(_period(target, span), row) for target, row in zip(targets, values, strict=True)]
+    values = block.transpose(..., "station").values.reshape(len(targets), -1)
+    rows = [_row(target, row) for target, row in zip(targets, values, strict=True)]
     size = {"nrow": len(rows), "ncol": block.sizes["station"], "row": "T", "col": "station" if placed else "index"}
     return size, header + rows
 

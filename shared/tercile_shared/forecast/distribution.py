@@ -7,6 +7,8 @@ With Z standard normal and Q the training years' amount at a normal score, the o
   outside the record, as temperature does under a trend. With no skill it has the climate's own shape. What skill
   leaves unexplained is nearer normal, so Q is moved toward the normal's by the share sqrt(1 - sd^2 / s^2).
 - `normal`: mean + sd Z.
+- `logistic`: a logistic distribution of that mean and sd, or the equal `mixture` of several.
+- `root_logistic`: the square of such an outcome, or zero where it is negative.
 - `members`: one of the members, each as likely as the next.
 - `categories`, `value`: only the tercile probabilities or a value were issued, unless there are members too.
 """
@@ -18,10 +20,14 @@ from typing import Literal, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from tercile_shared.forecast import logistic
 from tercile_shared.forecast.empirical import TERCILE_SCORE, Empirical
 from tercile_shared.kernels import Array
 
-Kind = Literal["normal_score", "scaled_climate", "normal", "members", "categories", "value"]
+Kind = Literal[
+    "normal_score", "scaled_climate", "normal", "logistic", "root_logistic", "members", "categories", "value"
+]
+LOGISTIC = ("logistic", "root_logistic")
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Reference:
     floor: float = -np.inf
     """No outcome is lower: zero for rainfall."""
 
-    def at(self, places: Array | slice, cases: slice = slice(None)) -> Self:
+    def at(self, places: Array | slice, cases: Array | slice = slice(None)) -> Self:
         training = self.training.at(places, cases)
         normal = training if self.normal is self.training else self.normal.at(places, cases)
         return type(self)(training, normal, self.floor)
@@ -67,18 +73,20 @@ class Forecast:
     """By (case or 1, member, place), with gaps."""
     issued: Array | None = None
     """Tercile probabilities by (case, category, place) that stand as they were issued."""
+    mixture: Array | None = None
+    """The means and sds that are mixed, by (case, mean or sd, model, place), with gaps."""
 
-    def at(self, places: Array | slice, cases: slice = slice(None)) -> Self:
+    def at(self, places: Array | slice, cases: Array | slice = slice(None)) -> Self:
         def cut(array: Array) -> Array:
             return (array if len(array) == 1 else array[cases])[..., places]
 
-        members, issued = (None if each is None else cut(each) for each in (self.members, self.issued))
+        further = (None if each is None else cut(each) for each in (self.members, self.issued, self.mixture))
         value, mean, sd = (cut(each).astype(float, copy=False) for each in (self.value, self.mean, self.sd))
-        return type(self)(self.kind, value, mean, sd, self.reference.at(places, cases), members, issued)
+        return type(self)(self.kind, value, mean, sd, self.reference.at(places, cases), *further)
 
     @property
     def has_distribution(self) -> bool:
-        return self.members is not None or self.kind in ("normal_score", "scaled_climate", "normal")
+        return self.members is not None or self.kind not in ("members", "categories", "value")
 
     def probability(self) -> Array:
         """By (case, category, place). An outcome on a tercile is normal."""
@@ -110,6 +118,9 @@ class Forecast:
             amounts = training.amounts(z, self.mean, self.sd)
         elif self.kind == "scaled_climate":
             amounts = self.mean + self.sd * (self._shape.amounts(z) - training.climate.mean) / self._climate_sd
+        elif self.kind in LOGISTIC:
+            amounts = logistic.quantiles(*self._mixed, probabilities)
+            amounts = np.maximum(amounts, 0) ** 2 if self.kind == "root_logistic" else amounts
         else:
             amounts = self.mean + self.sd * z[:, None, None]
         return np.where(
@@ -120,13 +131,18 @@ class Forecast:
         """What the training years alone would forecast: equal chances, but for ties and a normal of other years."""
         mean = self.reference.training.climate.mean
         zero = np.where(np.isnan(mean), np.nan, 0.0)
-        return replace(self, kind="normal_score", value=mean, mean=zero, sd=zero + 1, members=None, issued=None)
+        return replace(
+            self, kind="normal_score", value=mean, mean=zero, sd=zero + 1, members=None, issued=None, mixture=None
+        )
 
     def _chance(self, amounts: Array, *, above: bool) -> Array:
         if self.members is not None:
             edge = np.broadcast_to(amounts, self.mean.shape)[:, None]
             count = (self.members > edge if above else self.members < edge).sum(axis=1)
             chance = count / np.maximum(np.isfinite(self.members).sum(axis=1), 1)
+        elif self.kind in LOGISTIC:
+            edge = np.sqrt(np.maximum(amounts, 0)) if self.kind == "root_logistic" else amounts
+            chance = abs(above - logistic.at_most(*self._mixed, edge))
         else:
             score = self._score(amounts, inclusive=above)
             chance = ndtr(-score if above else score)
@@ -146,6 +162,13 @@ class Forecast:
 
     def _standardised(self, values: Array) -> Array:
         return np.asarray((values - self.mean) / np.maximum(self.sd, 1e-100))
+
+    @property
+    def _mixed(self) -> tuple[Array, Array]:
+        """The means and sds by (case, model, place)."""
+        if self.mixture is None:
+            return self.mean[:, None], self.sd[:, None]
+        return self.mixture[:, 0], self.mixture[:, 1]
 
     @cached_property
     def _shape(self) -> Empirical:

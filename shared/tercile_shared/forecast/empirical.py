@@ -57,6 +57,8 @@ class Empirical:
     """The year of each draw, if they are years."""
     normality: Array | None = None
     """By (case, place), the share of the way that each value is moved to its quantile in the fitted normal."""
+    slot: Array | None = None
+    """By case, its row of `values`, where cases at the same time of year share one."""
 
     @classmethod
     def of(cls, values: Array) -> Self:
@@ -65,19 +67,23 @@ class Empirical:
 
     @classmethod
     def joined(cls, samples: Sequence[Self]) -> Self:
-        """Samples of years that have one case each, as one sample."""
-        years = np.unique(np.concatenate([np.asarray(sample.years) for sample in samples]))
-        values = np.full((len(samples), len(years), samples[0].values.shape[2]), np.nan)
+        """Samples that have one case each, as one sample. Draws that are years are matched by their year."""
+        years = None if samples[0].years is None else np.unique(np.concatenate([np.asarray(s.years) for s in samples]))
+        draws = max(sample.values.shape[1] for sample in samples) if years is None else len(years)
+        values = np.full((len(samples), draws, samples[0].values.shape[2]), np.nan)
         included = np.zeros(values.shape[:2], dtype=bool)
         for case, sample in enumerate(samples):
-            own = np.searchsorted(years, np.asarray(sample.years))
+            own = slice(sample.values.shape[1]) if years is None else np.searchsorted(years, np.asarray(sample.years))
             values[case, own], included[case, own] = sample.values[0], sample.included[0]
         return cls(values, included, years)
 
-    def at(self, places: Array | slice, cases: slice = slice(None)) -> Self:
-        values = self.values if len(self.values) == 1 else self.values[cases]
+    def at(self, places: Array | slice, cases: Array | slice = slice(None)) -> Self:
+        values, slot = self.values if len(self.values) == 1 or self.slot is not None else self.values[cases], None
+        if self.slot is not None:
+            used, slot = np.unique(self.slot[cases], return_inverse=True)
+            values = values if len(used) == len(values) else values[used]
         normality = None if self.normality is None else self.normality[cases][:, places]
-        return type(self)(values[..., places], self.included[cases], self.years, normality)
+        return type(self)(values[..., places], self.included[cases], self.years, normality, slot)
 
     @cached_property
     def climate(self) -> Climate:
@@ -105,9 +111,10 @@ class Empirical:
         return len(self.included), self.values.shape[2]
 
     @cached_property
-    def _sorted(self) -> tuple[Array, Array, Array]:
+    def _sorted(self) -> tuple[Array, Array, Array, Array]:
         by_place = np.array(self.values.transpose(2, 0, 1), dtype=float, order="C")
-        return by_place, np.argsort(by_place), np.array(self.included, dtype=bool, order="C")
+        rows = np.arange(len(self.included)) * (len(self.values) > 1) if self.slot is None else self.slot
+        return by_place, np.argsort(by_place), np.array(rows, np.int64), np.array(self.included, dtype=bool, order="C")
 
     @property
     def _shaping(self) -> tuple[Array, Array]:
@@ -118,9 +125,9 @@ class Empirical:
 
 
 @kernel
-def _gather(values: Array, order: Array, included: Array, place: int, case: int, ascending: Array) -> int:
+def _gather(values: Array, order: Array, rows: Array, included: Array, place: int, case: int, ascending: Array) -> int:
     """Put one case's sample at one place in `ascending`, and give its size."""
-    own, count = case if values.shape[1] > 1 else 0, 0
+    own, count = rows[case], 0
     for rank in range(values.shape[2]):
         draw = order[place, own, rank]
         ascending[count] = values[place, own, draw]
@@ -151,11 +158,11 @@ def _tail_slopes(ascending: Array, count: int, extreme: float) -> tuple[float, f
 
 
 @kernel
-def _describe(values: Array, order: Array, included: Array, out: Array) -> None:
+def _describe(values: Array, order: Array, rows: Array, included: Array, out: Array) -> None:
     kept = np.empty(values.shape[2] + 1)
     for place in range(len(values)):
         for case in range(len(included)):
-            count = out[0, case, place] = _gather(values, order, included, place, case, kept)
+            count = out[0, case, place] = _gather(values, order, rows, included, place, case, kept)
             if count < MIN_YEARS:
                 continue
             # Sums about the median do not cancel, and are exactly zero where the values are constant.
@@ -174,6 +181,7 @@ def _describe(values: Array, order: Array, included: Array, out: Array) -> None:
 def _locate(
     values: Array,
     order: Array,
+    rows: Array,
     included: Array,
     scores: Array,
     normality: Array,
@@ -186,7 +194,7 @@ def _locate(
     kept = np.empty(values.shape[2] + 1)
     for place in range(len(values)):
         for case in range(len(included)):
-            count, amount = _gather(values, order, included, place, case, kept), amounts[case, place]
+            count, amount = _gather(values, order, rows, included, place, case, kept), amounts[case, place]
             probability[case, place], beyond[case, place], under = np.nan, 0.0, 0
             if not count or np.isnan(amount):
                 continue
@@ -208,6 +216,7 @@ def _locate(
 def _amounts(
     values: Array,
     order: Array,
+    rows: Array,
     included: Array,
     scores: Array,
     normality: Array,
@@ -220,7 +229,7 @@ def _amounts(
     kept = np.empty(values.shape[2] + 1)
     for case in range(len(included)):
         for place in range(len(values)):
-            count = _gather(values, order, included, place, case, kept)
+            count = _gather(values, order, rows, included, place, case, kept)
             if not count or np.isnan(mean[case, place] + sd[case, place]):
                 out[:, case, place] = np.nan
                 continue

@@ -7,19 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tercile_mme.issuing import with_climate, with_departures, with_exceedance
 from tercile_mme.seasonal.baselines import baseline_names
 from tercile_mme.seasonal.case import Case
 from tercile_mme.seasonal.methods import Piece
 from tercile_mme.seasonal.prediction import Prediction
-from tercile_shared.distribution import exceedance
-from tercile_shared.forecast import Forecast, Reference
+from tercile_shared.forecast import Forecast
 from tercile_shared.forecast.stored import Writer, members_dataset, precision_for
 from tercile_shared.kernels import Array
 from tercile_shared.notices import years_text
 
 _HINDCASTS, _FORECAST = slice(-1), slice(-1, None)
-# Tables have their columns in this order.
-_FIRST = ("value", "probability", "distribution_mean", "distribution_sd", "climatology", "climatology_sd")
 _SCHEMES = {
     "leave_one_out": "leave one year out",
     "leave_k_out": "leave {window} years out",
@@ -73,26 +71,13 @@ class Results:
         """The baselines are scored, but not issued."""
         case, (writer, forecast_of) = self.case, self._writer(_FORECAST)
         issued = {source: kind for source, kind in self.sources.items() if kind != "baseline"}
-        forecast = (
-            replace(writer, sources=issued)
-            .forecast(forecast_of)
-            .assign(self._climate(writer.reference))
-            .assign_attrs(self._attrs(_FORECAST))
-        )
-        forecast = forecast.assign(self._ensemble_sizes(case.forecast_position))
-        anomaly = forecast["value"] - forecast["climatology"]
-        forecast["anomaly"] = anomaly.assign_attrs(long_name="forecast minus climatology", units=self.units)
-        if case.quantity == "rainfall":
-            departure = 100 * anomaly / forecast["climatology"].where(forecast["climatology"] > 0)
-            forecast["percent_departure"] = departure.assign_attrs(long_name="departure from normal", units="percent")
+        forecast = replace(writer, sources=issued).forecast(forecast_of).assign_attrs(self._attrs(_FORECAST))
+        forecast = with_climate(forecast, case.places, writer.reference, writer.reference.training.climate.years[0])
+        forecast = with_departures(forecast.assign(self._ensemble_sizes(case.forecast_position)))
         if "count" in case.spec.methods and (members := forecast_of("count").members) is not None:
             held = members[0, np.isfinite(members[0]).any(axis=1)]
             forecast["member_value"] = case.places.label(held, ["member"], "pooled members, bias removed", self.units)
-        if case.spec.thresholds:
-            forecast["amount_exceedance"] = exceedance(forecast, amounts=sorted(set(case.spec.thresholds)))
-        if case.spec.percentiles:
-            forecast["percentile_exceedance"] = exceedance(forecast, percentiles=sorted(set(case.spec.percentiles)))
-        return forecast[list(dict.fromkeys([*_FIRST, *forecast.data_vars]))]
+        return with_exceedance(forecast, case.spec.thresholds, case.spec.percentiles)
 
     def _writer(self, folds: slice) -> tuple[Writer, Callable[[str], Forecast]]:
         case = self.case
@@ -111,15 +96,6 @@ class Results:
         return Writer(
             case.places, self.units, self.sources, whole, None if shared is whole else shared.training
         ), forecast_of
-
-    def _climate(self, reference: Reference) -> dict[str, xr.Variable]:
-        label, normal, years = self.case.places.label, reference.normal.climate, reference.training.climate.years
-        dry = "the lower tercile equals the minimum, so there are no terciles"
-        return {
-            "climatology_sd": label(normal.sd[0], [], "standard deviation of the normal's years", self.units),
-            "dry": label(normal.dry[0].astype(np.int8), [], dry, "1"),
-            "training_years": label(years[0].astype(np.int16), [], "number of training years", "1"),
-        }
 
     def _ensemble_sizes(self, years: Array | int) -> dict[str, xr.DataArray]:
         if np.isnan(sizes := self.case.ensemble_sizes[:, years]).all():

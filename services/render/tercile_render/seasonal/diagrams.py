@@ -250,6 +250,8 @@ def _telling_places(period: Period) -> list[tuple[str, dict[str, int]]]:
     """The whole country or the most typical place, then those that lean furthest each way."""
     probability = period.headline["probability"]
     lean = probability.sel(category="above", drop=True) - probability.sel(category="below", drop=True)
+    if period.is_weekly and lean.isnull().all():
+        lean = period.headline["anomaly"]
     own = lean.where(period.weights > 0).values
     if np.isnan(own).all():
         return []

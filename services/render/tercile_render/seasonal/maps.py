@@ -56,18 +56,21 @@ def tercile_beside_skill(period: Period, places: Map) -> Figure | None:
 def terciles_by_source(period: Period, places: Map, sources: Sequence[str]) -> Figure | None:
     if len(sources) < 2 or period.forecast["probability"].isnull().all():
         return None
-    subtitle = f"{period.label} · {period.origin}"
-    columns = 2 if len(sources) == 2 else 4 if len(sources) in (4, 7, 8) or len(sources) > 9 else 3
-    figure, panels = places.figure(
-        "Most likely category, by method", subtitle, len(sources), columns=columns, below=0.25
-    )
-    for axes, source in zip(panels, sources, strict=True):
-        rpss = number(period.skill["area_rpss"].sel(source=source), 3)
-        axes.set_title(f"{shorten(period.names[source], 32)}\nRPSS {rpss}", size=8)
+    each = [(shorten(period.names[source], 32), period, source) for source in sources]
+    return tercile_panels(places, ("Most likely category, by method", f"{period.label} · {period.origin}"), each)
+
+
+def tercile_panels(places: Map, heading: tuple[str, str], each: Sequence[tuple[str, Period, str]]) -> Figure:
+    """A map for each title, period and source."""
+    columns = 2 if len(each) == 2 else 4 if len(each) in (4, 7, 8) or len(each) > 9 else 3
+    figure, panels = places.figure(*heading, len(each), columns=columns, below=0.25)
+    for axes, (title, period, source) in zip(panels, each, strict=True):
+        axes.set_title(f"{title}\nRPSS {number(period.skill['area_rpss'].sel(source=source), 3)}", size=8)
         _paint_terciles(axes, places, period, source)
     add_room(figure, 0.55)
-    _tercile_bars(panels, period)
-    add_legend(figure, _tercile_legend(period))
+    driest = max((period for _, period, _ in each), key=lambda period: bool(period.forecast["dry"].any()))
+    _tercile_bars(panels, driest)
+    add_legend(figure, _tercile_legend(driest))
     return figure
 
 
@@ -178,7 +181,10 @@ def _skill_row(
 def _chances(
     period: Period, places: Map, title: str, chance: xr.DataArray, titles: Sequence[str], scale: Scale
 ) -> Figure | None:
-    no_skill = chance.notnull() & (period.scores["skill_class"] == 0)
+    unskilled = period.scores["skill_class"] == 0
+    if period.is_weekly and (dim := str(chance.dims[0])) != "category":
+        unskilled = period.no_threshold_skill(dim)
+    no_skill = chance.notnull() & unskilled
     return row(places, (title, period.subtitle), 100 * chance, titles, scale, no_skill, scales.NO_SKILL_LABEL)
 
 

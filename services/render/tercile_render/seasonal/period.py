@@ -8,13 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from tercile_render.maps import Map
-from tercile_shared import verdicts, wording
+from tercile_shared import verdicts, weeks, wording
+from tercile_shared.forecast.stored import case_dim
 from tercile_shared.job import Job
 from tercile_shared.method_names import source_names, with_code
 from tercile_shared.places import Places
 from tercile_shared.records import REGIONS
 from tercile_shared.specs.base import BaseSpec
 from tercile_shared.terciles import favoured
+from tercile_shared.verdicts import SKILL_ROUNDING
 
 
 class Scored:
@@ -26,7 +28,8 @@ class Scored:
         `climate` has the places' `climatology` and `climatology_sd`, and the period's attributes.
         """
         self.job, self.part, self._maps, self._climate = job.part(part), part, maps, climate
-        self.skill, self.attrs = self.job.load("skill.nc"), climate.attrs
+        self.skill, self.attrs = job.load_period("skill.nc", part), climate.attrs
+        self.is_weekly = weeks.is_weekly(self.attrs)
         self.source: str = self.attrs["headline_source"]
         self.scores = self.skill.sel(source=self.source)
         self.names = source_names(self.skill)
@@ -40,8 +43,13 @@ class Scored:
 
     @classmethod
     def of_verification(cls, job: Job[BaseSpec], part: str, maps: dict[object, Map]) -> Self:
-        pairs = job.part(part).load("hindcast.nc")
-        return cls(job, part, maps, pairs[["climatology_sd"]].assign(climatology=pairs["observed"].mean("year")))
+        pairs = job.load_period("hindcast.nc", part)
+        usual = pairs["observed"].mean(case_dim(pairs))
+        return cls(job, part, maps, pairs[["climatology_sd"]].assign(climatology=usual))
+
+    def heading(self, subject: str) -> str:
+        """A weekly report is about all its periods, so a section on one of them must say which."""
+        return f"{subject}: {self.attrs['target']}" if self.is_weekly else subject
 
     def sources(self, kind: str) -> list[str]:
         return [str(name) for name in self.skill["source"].values[self.skill["source_kind"].values == kind]]
@@ -60,11 +68,15 @@ class Scored:
     @property
     def start(self) -> str:
         assumed = any(notice.code == "start_unknown" for notice in self.job.notices)
-        return f"{pd.Timestamp(self.attrs['start_date']):%B %Y}" + " (assumed)" * assumed
+        day = pd.Timestamp(self.attrs["start_date"])
+        return f"{day.day} " * self.is_weekly + f"{day:%B %Y}" + " (assumed)" * assumed
 
     @property
     def skill_subtitle(self) -> str:
         what = f"{self.attrs['target']} {self.noun} from {self.start.split()[0]} starts"
+        if self.is_weekly:
+            starts = self.attrs.get("hindcast_starts")
+            what = f"{self.attrs['target'].capitalize()} {self.noun}" + f", starts of {starts}" * bool(starts)
         return f"{what} · {self.years} · normal: {self.normal}"
 
     @property
@@ -90,6 +102,13 @@ class Scored:
     def share(self, where: xr.DataArray, among: xr.DataArray) -> float:
         total = float(self.weights.where(among).sum())
         return float(self.weights.where(among & where).sum()) / total if total else math.nan
+
+    def no_threshold_skill(self, dim: str) -> xr.DataArray:
+        """By threshold and place. Dry weeks have no terciles to be judged by, so each threshold is judged itself."""
+        return ~(
+            (self.scores[f"{dim}_brier_skill"] > SKILL_ROUNDING)
+            & (self.scores[f"area_{dim}_brier_skill"] > SKILL_ROUNDING)
+        )
 
     def with_units(self, label: str) -> str:
         return wording.with_units(label, self.units)
@@ -120,18 +139,24 @@ class Period(Scored):
     """A forecast, with the scores of its hindcasts."""
 
     def __init__(self, job: Job[BaseSpec], part: str, maps: dict[object, Map]) -> None:
-        self.forecast = job.part(part).load("forecast.nc")
+        self.forecast = job.load_period("forecast.nc", part)
         super().__init__(job, part, maps, self.forecast)
         self.headline = self.forecast.sel(source=self.source)
 
     @property
     def origin(self) -> str:
         """What every figure of the forecast says of it."""
-        return f"started in {self.start} · normal: {self.normal}"
+        return f"started {'on' if self.is_weekly else 'in'} {self.start} · normal: {self.normal}"
 
     @property
     def subtitle(self) -> str:
         return f"{self.label} · {self.origin} · method: {self.method}"
+
+    @property
+    def country(self) -> str | None:
+        """The name of all the regions together."""
+        kinds = self.forecast.coords.get("region_kind")
+        return None if kinds is None else next(map(str, kinds["region"].values[kinds.values == "country"]), None)
 
     @cached_property
     def favoured(self) -> xr.DataArray:

@@ -13,8 +13,8 @@ from tercile_shared.terciles import whole_percentages
 from tercile_shared.verdicts import skill_word, with_interval
 from tercile_shared.wording import MISSING, number, percent
 
-_MOST_PLACES = 300
-_MOST_PLACES_OPEN = 60
+MOST_PLACES = 300
+MOST_PLACES_OPEN = 60
 _KIND_ORDER = {"country": 0, "zone": 1}
 
 
@@ -23,18 +23,16 @@ def places(report: Report, period: Period, *, folded: bool) -> None:
     dim, one = period.place_dim, period.headline
     if dim is None:
         return
-    if one.sizes[dim] > _MOST_PLACES:
+    if one.sizes[dim] > MOST_PLACES:
         report.text(f"The forecast for each of the {one.sizes[dim]} {dim}s is in forecast.csv.")
         return
     rain = "percent_departure" in one
-    names = [str(name) for name in one[dim].values]
-    kinds = one["region_kind"].values if "region_kind" in one.coords else [""] * len(names)
     normal, value, dry = (one[name].values for name in ("climatology", "value", "dry"))
     change = one["percent_departure" if rain else "anomaly"].values
     probability, classes = one["probability"].transpose(dim, "category").values, period.scores["skill_class"].values
     rows = [
         [
-            names[i] + (" (zone)" if kinds[i] == "zone" else ""),
+            name,
             words.place_outlook(period.favoured.values[i], dry[i] == 1, classes[i]),
             *whole_percentages(probability[i]),
             period.amount(normal[i]),
@@ -45,13 +43,20 @@ def places(report: Report, period: Period, *, folded: bool) -> None:
             skill_word(classes[i]),
             period.scores["local_rpss"].values[i],
         ]
-        for i in sorted(range(len(names)), key=lambda i: (_KIND_ORDER.get(kinds[i], 2), names[i].casefold()))
+        for i, name in place_order(period)
     ]
     amounts = [period.with_units("Normal"), period.with_units("Forecast"), "Departure"]
     header = [dim.capitalize(), "Outlook", "Below", "Near", "Above", *amounts, "Past skill", "Local RPSS"]
-    country = next((name for name, kind in zip(names, kinds, strict=True) if kind == "country"), None)
     caption = f"{period.label} by {dim}: the chance of each category, and past skill. The normal is {period.normal}."
-    report.table(caption, header, rows, strong=country, folded=folded or len(rows) > _MOST_PLACES_OPEN)
+    report.table(caption, header, rows, strong=period.country, folded=folded or len(rows) > MOST_PLACES_OPEN)
+
+
+def place_order(period: Period) -> list[tuple[int, str]]:
+    """Each station's or region's position and name: the country, the zones, then the rest by name."""
+    names = [str(name) for name in period.headline[period.place_dim].values]
+    kinds = period.headline["region_kind"].values if "region_kind" in period.headline.coords else [""] * len(names)
+    order = sorted(range(len(names)), key=lambda i: (_KIND_ORDER.get(kinds[i], 2), names[i].casefold()))
+    return [(i, names[i] + (" (zone)" if kinds[i] == "zone" else "")) for i in order]
 
 
 def sources(report: Report, period: Scored) -> None:

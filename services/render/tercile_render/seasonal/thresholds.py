@@ -27,7 +27,7 @@ class _Event(NamedTuple):
 def add_section(report: Report, period: Scored) -> None:
     if period.skill["area_crpss"].isnull().all():
         return
-    report.section("Ranges and thresholds")
+    report.section(period.heading("Ranges and thresholds"))
     report.text(words.coverage(period))
     _ranges(report, period)
     if period.job.spec.figures and (places := period.map()):
@@ -42,7 +42,11 @@ def add_section(report: Report, period: Scored) -> None:
 
 
 def _events(period: Scored) -> list[_Event]:
-    titles = {"quintile": "The {} fifth of years", "amount": "More than {:g} {}", "percentile": "Above percentile {:g}"}
+    titles = {
+        "quintile": "The {} fifth of " + ("past values" if period.is_weekly else "years"),
+        "amount": "More than {:g} {}",
+        "percentile": "Above percentile {:g}",
+    }
     events = []
     for dim in (dim for dim in titles if dim in period.skill.dims):
         names = {str(name): str(name).replace(f"{dim}_", "") for name in period.skill if f"{dim}_" in str(name)}

@@ -14,6 +14,7 @@ def outlook(period: Period) -> Finding:
     issued, made = period.favoured.notnull(), period.headline["value"].notnull()
     if not period.share(issued, made) > 0:
         reason = "This is a dry season, so there are amounts but no categories." if made.any() else "See the notices."
+        reason += " Go by the chances of each threshold." * (period.is_weekly and "amount" in period.forecast.dims)
         return Finding(f"No tercile forecast for {period.label}.", reason, "caution")
     single = int((period.weights > 0).sum()) == 1
     leans = []

@@ -38,7 +38,13 @@ def run(job: Job[VerificationSpec]) -> None:
     main = Scored.of_verification(job, "", shared)
     report = Report(job, f"Verification of {main.noun} forecasts", main.label)
     report.section("Summary")
-    report.facts({"Period": main.label, "Lead (months)": str(main.attrs["lead"]), "Normal": main.normal})
+    report.facts(
+        {
+            "Period": main.label,
+            f"Lead ({'days' if main.is_weekly else 'months'})": str(main.attrs["lead"]),
+            "Normal": main.normal,
+        }
+    )
     if any(notice.code in ("suspect_units", "other_observations") for notice in job.notices):
         report.callout("Check the inputs.", "Read the notices before quoting any score.", "caution")
     report.callout(*verification_verdict(main.skill, main.source))
@@ -62,7 +68,15 @@ def _places(report: Report, period: Scored) -> None:
         [name, skill_word(skill_class), *ratios, period.amount(rmse), years]
         for name, skill_class, *ratios, rmse, years in zip(*columns, strict=True)
     ]
-    header = [dim.capitalize(), "Skill", "RPSS", "MSSS", "r", period.with_units("RMSE"), "Years"]
+    header = [
+        dim.capitalize(),
+        "Skill",
+        "RPSS",
+        "MSSS",
+        "r",
+        period.with_units("RMSE"),
+        "Starts" if period.is_weekly else "Years",
+    ]
     report.table(f"{period.method} by {dim}", header, rows, folded=len(rows) > _MOST_PLACES_OPEN)
 
 
@@ -113,7 +127,7 @@ def _rank_histograms(period: Scored, sources: list[str]) -> Figure:
 
 
 def _periods(report: Report, job: Job[VerificationSpec], shared: dict[object, Map]) -> None:
-    if len(parts := job.parts()) < 2:
+    if len(parts := job.periods("skill.nc")) < 2:
         return
     report.section("All periods")
     rows, totals = [], np.zeros(4)
@@ -122,10 +136,19 @@ def _periods(report: Report, job: Job[VerificationSpec], shared: dict[object, Ma
         period = Scored.of_verification(job, part, shared)
         intervals = [with_interval(period.scores, name) for name in ("area_rpss", "area_msss")]
         rows.append(
-            [period.label, period.start.split()[0], period.attrs["lead"], period.method, period.normal, *intervals]
+            [
+                period.label,
+                period.start.rpartition(" ")[0] if period.is_weekly else period.start.split()[0],
+                period.attrs["lead"],
+                period.method,
+                period.normal,
+                *intervals,
+            ]
         )
         names = (f"yearly_{loss}{of}" for loss in ("rps", "squared_error") for of in ("", "_climatology"))
         totals += [period.scores[name].sum().item() for name in names]
     together = [number(1 - own / usual if usual else math.nan, 3) for own, usual in totals.reshape(2, 2)]
     header = ["Period", "Start", "Lead", "Source", "Normal", "RPSS", "MSSS"]
-    report.table("Whole-area skill", header, [*rows, ["Together", "", "", "", "", *together]], strong="Together")
+    # Weeks 3-4 would count those weeks twice, and leads differ too much in skill to be pooled.
+    rows += [] if period.is_weekly else [["Together", "", "", "", "", *together]]
+    report.table("Whole-area skill", header, rows, strong="Together")

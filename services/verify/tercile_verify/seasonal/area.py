@@ -44,7 +44,7 @@ def area_scores(sample: Sample, losses: Array, by_place: dict[str, Array]) -> di
 def anomaly_products(sample: Sample) -> Array:
     """By year, the area's sums of f'o', f'f' and o'o'."""
     forecast, observed = np.nan_to_num(sample.anomalies())
-    return np.asarray(np.array([forecast * observed, forecast**2, observed**2]) @ sample.truth.weight)
+    return sample.truth.yearly_sums(np.array([forecast * observed, forecast**2, observed**2]) @ sample.truth.weight)
 
 
 def chance_correlation(sample: Sample) -> float:
@@ -95,11 +95,12 @@ def roc_pairs(sample: Sample) -> Array:
     """By (2, category, year, year): the weight of pairs rightly ordered, and of all pairs, with the event in the first
     year and the non-event in the second. From these the ROC area of any resample of years follows at once.
     """
-    years, pairs = len(sample.probability), []
+    years, pairs = len(sample.truth.years), []
+    year_of = np.arange(years) if sample.truth.year_of is None else sample.truth.year_of
     for category in range(3):
         probability = sample.ranking[:, category] + 0 * sample.truth.category
         weight = sample.truth.weight * np.isfinite(probability)
-        bins = (np.nan_to_num(probability) * (_ROC_BINS - 1)).astype(int) + _ROC_BINS * np.arange(years)[:, None]
+        bins = (np.nan_to_num(probability) * (_ROC_BINS - 1)).astype(int) + _ROC_BINS * year_of[:, None]
         happened = sample.truth.category == category
         events, others = (
             np.bincount(bins.ravel(), (weight * side).ravel(), years * _ROC_BINS).reshape(years, -1)

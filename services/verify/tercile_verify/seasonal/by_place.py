@@ -21,6 +21,7 @@ _OF_VALUES = {
     "index_of_agreement": statistics.INDEX_OF_AGREEMENT,
     "two_afc": statistics.TWO_AFC,
 }
+_OF_ERRORS = ("bias", "mae", "rmse")
 _NEED_YEARS = (
     "pearson",
     "spearman",
@@ -34,7 +35,8 @@ _NEED_YEARS = (
 
 
 def place_scores(sample: Sample, losses: Array) -> dict[str, Array]:
-    found = {name: statistic(sample.value.T, sample.truth.observed.T) for name, statistic in _OF_VALUES.items()}
+    whole, varying = (sample.value.T, sample.truth.observed.T), [each.T for each in sample.varying]
+    found = {name: statistic(*(whole if name in _OF_ERRORS else varying)) for name, statistic in _OF_VALUES.items()}
     forecast, observed = sample.anomalies()
     found["anomaly_correlation"] = statistics.ANOMALY_CORRELATION(forecast.T, observed.T)
     products = (np.nansum(each, axis=0) for each in (forecast * observed, forecast**2, observed**2))
@@ -43,10 +45,11 @@ def place_scores(sample: Sample, losses: Array) -> dict[str, Array]:
     found["r_squared"] = np.maximum(found["pearson"], 0) ** 2
     found["rps"] = statistics.BIAS(losses[0, 0].T, np.zeros(()))
     found["rpss"], found["msss"] = (statistics.SKILL(own.T, usual.T) for own, usual in losses)
-    found["sample_size"] = (np.isfinite(sample.value + sample.truth.observed) | np.isfinite(losses[0, 0])).sum(axis=0)
+    scored = np.isfinite(sample.value + sample.truth.observed) | np.isfinite(losses[0, 0])
+    found["sample_size"], enough = scored.sum(axis=0), sample.truth.years_with(scored) >= FEWEST_YEARS
     found |= _of_probabilities(sample)
-    found |= {name: np.where(found["sample_size"] >= FEWEST_YEARS, found[name], np.nan) for name in _NEED_YEARS}
-    return found | _significance(sample, losses, found)
+    found |= {name: np.where(enough, found[name], np.nan) for name in _NEED_YEARS}
+    return found | _significance(sample, sample.truth.yearly_sums(losses, 2), found)
 
 
 def adjusted_correlation(fo: Array, ff: Array, oo: Array) -> Array:
@@ -82,7 +85,8 @@ def _significance(sample: Sample, losses: Array, found: dict[str, Array]) -> dic
     p_value = stdtr(np.maximum(independent - 1, 1), -mean / np.sqrt(variance / independent))
     p_value = np.where(count >= FEWEST_YEARS, np.where(abs(mean) < 1e-7, 0.5, p_value), np.nan)
 
-    memory = describe(sample.value + 0 * sample.truth.observed)[3] * describe(sample.truth.observed)[3]
+    value, observed = sample.varying
+    memory = describe(value + 0 * observed)[3] * describe(observed)[3]
     freedom, r = np.maximum(found["sample_size"] * (1 - memory) / (1 + memory) - 2, 1), found["pearson"]
     significant, correlated = (
         (p <= largest_discovery(p, 1, FALSE_DISCOVERY_RATE)) + 0 * p

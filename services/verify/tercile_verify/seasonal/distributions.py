@@ -10,8 +10,8 @@ from tercile_shared.forecast import Forecast
 from tercile_shared.kernels import Array, blocks
 from tercile_verify.scores import members, statistics
 from tercile_verify.seasonal.area import BIN_EDGES, area_mean, case_weights
-from tercile_verify.seasonal.resampling import skill_interval
-from tercile_verify.seasonal.sample import FEWEST_YEARS, Sample
+from tercile_verify.seasonal.resampling import by_phase, skill_interval
+from tercile_verify.seasonal.sample import FEWEST_YEARS, Sample, Truth
 
 RANGES = np.array([50.0, 80.0, 90.0])
 """The central ranges whose coverage is scored, in percent."""
@@ -74,7 +74,7 @@ def distribution_scores(sample: Sample, usual_crps: Array, thresholds: Threshold
     cases = np.isfinite(crps).sum(axis=0)
     found = {"crps": np.nansum(crps, axis=0) / cases, "coverage": np.nansum(covered, axis=1, dtype=float) / cases}
     found |= {f"area_{name}": area_mean(score, truth.weight * cases) for name, score in found.items()}
-    found |= _skill("crpss", crps / truth.scale, usual_crps / truth.scale, truth.weight, counts)
+    found |= _skill("crpss", crps / truth.scale, usual_crps / truth.scale, truth, counts)
     by_event = defaultdict(list)
     for event in _events(thresholds):
         for name, score in _event_scores(event, sample, observed, counts).items():
@@ -82,10 +82,11 @@ def distribution_scores(sample: Sample, usual_crps: Array, thresholds: Threshold
     return found | {name: np.array(scores) for name, scores in by_event.items()}
 
 
-def _skill(name: str, own: Array, usual: Array, weight: Array, counts: Array) -> dict[str, Array]:
+def _skill(name: str, own: Array, usual: Array, truth: Truth, counts: Array) -> dict[str, Array]:
     """1 - the summed losses over climatology's, on the cases that both have: by place, and for the area."""
-    yearly = np.nan_to_num([own + 0 * usual, usual + 0 * own]) @ weight
-    return {
+    losses = np.nan_to_num([own + 0 * usual, usual + 0 * own]) @ truth.weight
+    yearly = truth.yearly_sums(losses)
+    return by_phase(f"area_{name}", losses, truth, counts) | {
         name: statistics.SKILL(own.T, usual.T),
         f"area_{name}": 1 - statistics.ratio(*yearly.sum(axis=1)),
         f"area_{name}_interval": skill_interval(yearly, counts),
@@ -104,14 +105,15 @@ def _event_scores(event: _Event, sample: Sample, observed: Array, counts: Array)
     happened = (observed < edge if event.below else observed > edge) + 0 * (observed + chance)
     own, reference = (chance - happened) ** 2, (usual - happened) ** 2
     cases, events = np.isfinite(happened).sum(axis=0), np.nansum(happened, axis=0)
-    found = _skill(f"{dim}_brier_skill", own, reference, weight, counts)
+    found = _skill(f"{dim}_brier_skill", own, reference, sample.truth, counts)
     # Against a climatology that is never wrong, the ratio of two tiny losses means nothing.
     varies = ((events > 0) & (events < cases)) | (np.nansum(reference, axis=0) > 0.01 * cases)
     found = {
         name: np.where(varies if name.startswith(dim) else varies.any(), score, np.nan) for name, score in found.items()
     }
     ranking = sample.ranked(chance, usual, event.chance).round(10)
-    roc_area = np.where(cases >= FEWEST_YEARS, statistics.ROC_AREA(ranking.T, happened.T), np.nan)
+    enough = sample.truth.years_with(np.isfinite(happened)) >= FEWEST_YEARS
+    roc_area = np.where(enough, statistics.ROC_AREA(ranking.T, happened.T), np.nan)
     diagram = np.split(statistics.reliability(BIN_EDGES)(chance.ravel(), happened.ravel(), weights=weights), 3)
     found |= {
         f"{dim}_reliability_{n}": each for n, each in zip(("forecast", "observed", "count"), diagram, strict=True)

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tercile_shared.kernels import Array
+from tercile_shared.verdicts import SKILL_ROUNDING
 from tercile_verify.seasonal.sample import FEWEST_YEARS, Truth
-
-SKILL_ROUNDING = 1e-6
-"""A skill score within this of zero is that of climatology itself."""
 
 
 class LocalSkill(NamedTuple):

@@ -113,3 +113,7 @@ for _dim, _event in _EVENTS.items():
             if each.dims == _RELIABILITY
         },
     }
+for _name in ("rpss", "crpss", *(f"{dim}_brier_skill" for dim in _EVENTS)):
+    _words, _dims = f"{_SCORES[_name].long_name}, by the MJO's phase at the start", (*_SCORES[_name].dims, "phase")
+    WHOLE_AREA[f"area_{_name}_by_phase"] = Meaning(_words, _dims)
+    WHOLE_AREA[f"area_{_name}_by_phase_interval"] = Meaning(f"confidence interval of the {_words}", (*_dims, "bound"))

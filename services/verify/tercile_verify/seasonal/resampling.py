@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from tercile_shared.kernels import Array
+from tercile_shared.verdicts import SKILL_ROUNDING
 from tercile_verify.scores.uncertainty import draw_counts, percentile_interval
 from tercile_verify.seasonal.by_place import adjusted_correlation, describe
-from tercile_verify.seasonal.local_skill import SKILL_ROUNDING
-from tercile_verify.seasonal.sample import FEWEST_YEARS
+from tercile_verify.seasonal.sample import FEWEST_YEARS, Truth
 
 CONFIDENCE = 0.9
 _RESAMPLES = 2000
@@ -40,6 +40,17 @@ def skill_interval(yearly: Array, counts: Array) -> Array:
     """Of 1 - own loss / climatology's, from their sums `yearly(own or climatology, year)`."""
     own, usual = yearly @ counts.T
     return interval(1 - own / usual + (0 if np.count_nonzero(yearly[1]) >= FEWEST_YEARS else np.nan))
+
+
+def by_phase(name: str, losses: Array, truth: Truth, counts: Array) -> dict[str, Array]:
+    """A skill score and its interval for each phase of the MJO, from the area's `losses(own or climatology, case)`."""
+    if truth.phases is None:
+        return {}
+    yearly = truth.yearly_sums(truth.phases[:, None] * losses)
+    return {
+        f"{name}_by_phase": 1 - yearly[:, 0].sum(axis=-1) / yearly[:, 1].sum(axis=-1),
+        f"{name}_by_phase_interval": np.array([skill_interval(own, counts) for own in yearly]),
+    }
 
 
 def intervals(yearly: Array, products: Array, pairs: Array, counts: Array) -> dict[str, Array]:
@@ -77,15 +88,15 @@ def adjusted_scores(products: Array, by_chance: float, counts: Array) -> dict[st
     }
 
 
-def comparisons(losses: Sequence[Array], references: Sequence[Array], weight: Array, counts: Array) -> dict[str, Array]:
+def comparisons(losses: Sequence[Array], references: Sequence[Array], truth: Truth, counts: Array) -> dict[str, Array]:
     """Each source's skill less each rival's, on the cases that both have.
 
-    For each source, `losses(measure, year, place)` is its own loss, and `references` climatology's.
+    For each source, `losses(measure, case, place)` is its own loss, and `references` climatology's.
     """
     found = {}
     for measure, name in enumerate(("rpss", "msss")):
-        by_year = [_paired(losses, references, weight, measure, year) for year in range(counts.shape[1])]
-        loss, reference = np.moveaxis(np.array(by_year), 0, -1)
+        by_case = [_paired(losses, references, truth.weight, measure, case) for case in range(len(truth.observed))]
+        loss, reference = truth.yearly_sums(np.moveaxis(np.array(by_case), 0, -1))
         lead, reference = loss.swapaxes(0, 1) - loss, (reference + reference.swapaxes(0, 1)) / 2
         enough = np.where((reference > 0).sum(axis=-1, keepdims=True) >= FEWEST_YEARS, 0, np.nan)
         found[f"area_{name}_difference"] = lead.sum(axis=-1) / reference.sum(axis=-1)
@@ -97,6 +108,6 @@ def comparisons(losses: Sequence[Array], references: Sequence[Array], weight: Ar
     }
 
 
-def _paired(losses: Sequence[Array], references: Sequence[Array], weight: Array, measure: int, year: int) -> Array:
-    values = np.array([[each[measure, year] for each in kind] for kind in (losses, references)], dtype=float)
+def _paired(losses: Sequence[Array], references: Sequence[Array], weight: Array, measure: int, case: int) -> Array:
+    values = np.array([[each[measure, case] for each in kind] for kind in (losses, references)], dtype=float)
     return np.asarray(np.nan_to_num(values) @ (np.isfinite(values[0]) * weight).T)

@@ -1,5 +1,6 @@
 """The cases that are scored, with the places on one axis."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,9 +11,11 @@ import xarray as xr
 
 from tercile_shared.categories import CATEGORIES
 from tercile_shared.forecast import Forecast
+from tercile_shared.forecast.stored import case_dim
 from tercile_shared.kernels import Array
 from tercile_shared.neighbours import Neighbours
 from tercile_shared.places import Places
+from tercile_shared.weeks import MJO_PHASES
 
 FEWEST_YEARS = 5
 """With fewer, there are no intervals and nothing is significant."""
@@ -20,25 +23,65 @@ FEWEST_YEARS = 5
 
 @dataclass(frozen=True)
 class Truth:
-    """What happened, by (year, place), and each place's `scale` and `weight`."""
+    """What happened, by (case, place), and each place's `scale` and `weight`. A case is a year, or else a start."""
 
     observed: Array
     category: Array
     scale: Array
     weight: Array
     neighbours: Neighbours
+    spread: Array
+    """By place, the outcomes' standard deviation: for starts, about their climate."""
+    years: Array
+    """Those that are scored."""
+    year_of: Array | None = None
+    """For starts, each one's position in `years`. Starts overlap, so only whole years count as independent."""
+    phases: Array | None = None
+    """By (`MJO_PHASES`, case): whether the case started in that phase."""
 
     @classmethod
     def of(cls, hindcast: xr.Dataset, places: Places) -> Self:
         observed, climatology, category = (
-            places.flatten(hindcast[name], "year") for name in ("observed", "climatology", "observed_category")
+            places.flatten(hindcast[name], case_dim(hindcast))
+            for name in ("observed", "climatology", "observed_category")
         )
+        years, year_of, slot, varying = np.asarray(hindcast.get("year")), None, np.zeros(len(observed)), observed
+        if case_dim(hindcast) == "start":
+            years, year_of = np.unique(hindcast.get("season_year", hindcast["start"].dt.year), return_inverse=True)
+            observed, slot = observed.astype(float), np.asarray(hindcast.get("start_slot", range(len(observed))))
+            varying = observed - climatology
         # Whether a borderline place is dry turns on the year left out, so only its dry or wet years would be scored.
-        sometimes_dry = (np.isfinite(observed + climatology) & np.isnan(category)).any(axis=0)
+        dry, (slots, slot_of) = (
+            np.isfinite(observed + climatology) & np.isnan(category),
+            np.unique(slot, return_inverse=True),
+        )
+        sometimes_dry = np.array([dry[slot_of == n].any(axis=0) for n in range(len(slots))])[slot_of]
+        category = np.where(sometimes_dry, np.nan, category)
         given = hindcast.get("climatology_sd")
-        scale = np.nanstd(observed, axis=0) if given is None else places.flatten(given)
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            spread = np.nanstd(varying, axis=0)
+        scale = spread if given is None else places.flatten(given)
         scale = np.where(scale > 1e-7 * np.nanmax(abs(observed), axis=0, initial=0), scale, np.nan)
-        return cls(observed, np.where(sometimes_dry, np.nan, category), scale, places.weights(), Neighbours.of(places))
+        phase = hindcast.get("mjo_phase")
+        phases = None if phase is None else np.array([np.isin(phase, own) for own in MJO_PHASES.values()])
+        return cls(observed, category, scale, places.weights(), Neighbours.of(places), spread, years, year_of, phases)
+
+    def yearly_sums(self, values: Array, axis: int = -1) -> Array:
+        """Along the axis of the cases. Gaps are left out, and a year with nothing else is a gap."""
+        if self.year_of is None:
+            return values
+        own = (np.compress(self.year_of == year, values, axis) for year in range(len(self.years)))
+        sums = [np.where(np.isnan(each).all(axis), np.nan, np.nansum(each, axis)) for each in own]
+        return np.stack(sums, axis)
+
+    def yearly_means(self, values: Array, axis: int = -1) -> Array:
+        return (
+            values if self.year_of is None else self.yearly_sums(values, axis) / self.yearly_sums(1 + 0 * values, axis)
+        )
+
+    def years_with(self, known: Array) -> Array:
+        """By place, the number of years that have any of the cases `known(case, place)`."""
+        return np.asarray((self.yearly_sums(known, 0) > 0).sum(axis=0))
 
     @property
     def events(self) -> Array:
@@ -83,8 +126,18 @@ class Sample:
         """A `chance` without what it owes to the reference, which by itself can tell some years and places apart."""
         if self.at_fixed_edges:
             return np.asarray(chance_by(self.at_fixed_edges) + 0 * chance)
-        # Shares of members tie often, and must stay tied.
-        return chance if self.forecast.kind == "members" else np.asarray(chance - np.nan_to_num(usual).round(12))
+        # Shares of members tie often, and must stay tied. But among starts, they would gain by knowing the season.
+        if self.forecast.kind == "members" and self.truth.year_of is None:
+            return chance
+        return np.asarray(chance - np.nan_to_num(usual).round(12))
+
+    @property
+    def varying(self) -> tuple[Array, Array]:
+        """The values and outcomes to correlate. Starts have the seasonal cycle taken out, as knowing it is no skill."""
+        if self.truth.year_of is None:
+            return self.value, self.truth.observed
+        forecast, observed = self.anomalies()
+        return forecast * self.truth.scale, observed * self.truth.scale
 
     def losses(self) -> Array:
         """By (measure, forecast or climatology, year, place): the RPS, then the squared error over the variance."""

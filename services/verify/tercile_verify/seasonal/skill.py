@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from tercile_shared.forecast import Forecast
-from tercile_shared.forecast.stored import SAMPLE_DIMS, Stored, members_by_source
+from tercile_shared.forecast.stored import SAMPLE_DIMS, Stored, case_dim, members_by_source
 from tercile_shared.kernels import Array, map_tasks, one_blas_thread
 from tercile_shared.places import Places
+from tercile_shared.weeks import MJO_PHASES
 from tercile_verify.scores.events import COST_LOSS, NEVER, THRESHOLDS
 from tercile_verify.seasonal import area, resampling
 from tercile_verify.seasonal.by_place import FALSE_DISCOVERY_RATE, place_scores
@@ -43,7 +44,9 @@ class Skill:
         sample_of: Callable[[Truth, Forecast], Sample] = Sample.cross_validated,
     ) -> None:
         self.hindcast, everywhere = hindcast, Places.of(hindcast["observed"])
-        self.places = everywhere.only(np.flatnonzero(everywhere.flatten(hindcast["observed"].notnull().any("year"))))
+        observed = everywhere.flatten(hindcast["observed"].notnull().any(case_dim(hindcast)))
+        # A week that is still to be observed keeps its places, and has no scores.
+        self.places = everywhere.only(np.flatnonzero(observed)) if observed.any() else everywhere
         self.truth = Truth.of(hindcast, self.places)
         self.stored = Stored(hindcast, self.places, members_by_source(members or xr.Dataset(), hindcast["source"]))
         self.sources, self._sample_of = self.stored.sources, sample_of
@@ -72,11 +75,14 @@ class Skill:
             scored = [scored[order.index(source)] for source in self.sources]
             found = {name: np.array([each.scores.pop(name) for each in scored]) for name in list(scored[0].scores)}
             _, losses, references = zip(*scored, strict=True)
-            found |= resampling.comparisons(losses, references, self.truth.weight, counts)
+            found |= resampling.comparisons(losses, references, self.truth, counts)
         variables = {name: self.variable(name, values) for name, values in found.items()}
         variables["observed_standard_deviation"] = self.places.label(
-            np.nanstd(self.truth.observed, axis=0), [], "observed standard deviation", self.units
+            self.truth.spread, [], "observed standard deviation", self.units
         )
+        if self.truth.phases is not None:
+            about = {"long_name": "number of starts in the phase", "units": "1"}
+            variables["phase_starts"] = xr.Variable("phase", self.truth.phases.sum(axis=1), about)
         attrs = {"confidence": resampling.CONFIDENCE, "false_discovery_rate": FALSE_DISCOVERY_RATE}
         return xr.Dataset(variables, self._coords(thresholds), self.hindcast.attrs | attrs)
 
@@ -114,18 +120,19 @@ class Skill:
     def _year_counts(self) -> Array:
         """The same resamples serve every source, so that differences are paired."""
         headline = self._sample(str(self.hindcast.attrs.get("headline_source", self.sources[0])))
-        means = area.area_mean(headline.losses(), self.truth.weight)
+        means = self.truth.yearly_means(area.area_mean(headline.losses(), self.truth.weight))
         ranked, squared = means[:, 1] - means[:, 0]
         made = (self.hindcast["value"].notnull() | self.hindcast["probability"].isel(category=0).notnull()).any(
             "source"
         )
-        scored = (self.places.flatten(made, "year") & np.isfinite(self.truth.observed)).any(axis=1)
+        scored = (self.places.flatten(made, case_dim(made)) & np.isfinite(self.truth.observed)).any(axis=1)
+        scored = self.truth.yearly_sums(np.asarray(scored)) > 0
         return resampling.year_counts(
             np.where(scored, np.nan_to_num(np.where(np.isnan(ranked), squared, ranked)), np.nan)
         )
 
     def _coords(self, thresholds: Thresholds) -> dict[Any, Any]:
-        unscored = ["index", "model", *SAMPLE_DIMS]
+        unscored = ["index", "model", "start", *SAMPLE_DIMS]
         kept = dict(self.hindcast.drop_dims(unscored, errors="ignore").drop_vars("distribution").coords)
         axes = {
             "rival": (self.sources, "source compared with"),
@@ -138,23 +145,31 @@ class Skill:
             "quintile": (list(QUINTILES), "fifth of the normal's years"),
             **{dim: (np.array(labels, dtype=float), f"{dim} to exceed") for dim, labels in thresholds.items()},
         }
+        if self.truth.year_of is not None:
+            axes["year"] = (self.truth.years, "year of the starts")
+        if self.truth.phases is not None:
+            axes["phase"] = (list(MJO_PHASES), "phases of the MJO")
         return kept | {name: (name, labels, {"long_name": words}) for name, (labels, words) in axes.items()}
 
 
 def _score(
     sample: Sample, usual_crps: Array, thresholds: Thresholds, counts: Array, with_place_curves: bool
 ) -> _Scored:
-    weight = sample.truth.weight
+    truth, weight = sample.truth, sample.truth.weight
     with np.errstate(all="ignore"):
         losses, products = sample.losses(), area.anomaly_products(sample)
         found = place_scores(sample, losses)
         found |= area.area_scores(sample, losses, found) | area.curves(sample)
         found |= distribution_scores(sample, usual_crps, thresholds, counts)
         found |= area.place_curves(sample) if with_place_curves else {}
-        found |= dict(zip(_YEARLY, area.area_mean(losses, weight).reshape(len(_YEARLY), -1), strict=True))
+        found |= dict(
+            zip(_YEARLY, truth.yearly_means(area.area_mean(losses, weight)).reshape(len(_YEARLY), -1), strict=True)
+        )
         fo, ff, oo = products
         found["area_anomaly_correlation"] = fo.sum() / np.sqrt(ff.sum() * oo.sum())
         found["yearly_pattern_correlation"] = fo / np.sqrt(ff * oo) * (1 if np.count_nonzero(weight) > 2 else np.nan)
-        found |= resampling.intervals(np.nan_to_num(losses) @ weight, products, area.roc_pairs(sample), counts)
+        totals = np.nan_to_num(losses) @ weight
+        found |= resampling.intervals(truth.yearly_sums(totals), products, area.roc_pairs(sample), counts)
+        found |= resampling.by_phase("area_rpss", totals[0], truth, counts)
         found |= resampling.adjusted_scores(products, area.chance_correlation(sample), counts)
     return _Scored(found, losses[:, 0].astype(np.float32), losses[:, 1].astype(np.float32))

@@ -14,9 +14,13 @@ from tercile_verify import scores
 from tercile_verify.seasonal.sample import Sample
 from tercile_verify.seasonal.skill import Skill
 from tercile_verify.verification.hindsight import in_hindsight
+from tercile_verify.weekly import stage as weekly
 
 
 def run(job: Job[VerificationSpec]) -> None:
+    if "parts" in job.artifacts["hindcast.nc"].facts:
+        weekly.run(job)
+        return
     parts = [job.part(name) for name in job.parts()]
     with using_scheduler(load_settings().dask_scheduler):
         for number, part in enumerate(parts):

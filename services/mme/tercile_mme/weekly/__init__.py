@@ -1,0 +1,1 @@
+"""Calibrated forecasts for weeks 1 to 4."""

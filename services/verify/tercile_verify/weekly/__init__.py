@@ -1,0 +1,1 @@
+"""Skill of forecasts for weeks 1 to 4."""
