@@ -5,15 +5,7 @@ from datetime import date
 from functools import cached_property
 from typing import Literal
 
-from tercile_shared.grouping.names import (
-    has_daily_leads,
-    key_of,
-    name_in,
-    says_forecast,
-    says_member,
-    says_observed,
-    words_in,
-)
+from tercile_shared.grouping.names import key_of, name_in, says_forecast, says_member, says_observed, words_in
 from tercile_shared.records import DatasetSummary
 
 Role = Literal["model", "observations", "boundaries", "stations", "other", "unreadable"]
@@ -75,8 +67,8 @@ class Found:
         return quantity_of(self.summary, self.file_name)
 
     @property
-    def has_daily_leads(self) -> bool:
-        return has_daily_leads(self.summary)
+    def in_days(self) -> bool:
+        return self.summary is not None and self.summary.in_days
 
     @property
     def role(self) -> Role:
@@ -90,7 +82,7 @@ class Found:
         if summary.content == "observations":
             is_model = says_forecast(self.file_name) or "member" in summary.sizes or "model" in summary.sizes
             return "model" if is_model and not says_observed(self.file_name) else "observations"
-        is_wanted = self.has_daily_leads == self.for_weeks
+        is_wanted = self.in_days == self.for_weeks
         return "model" if is_wanted and "start" in summary.sizes and "category" not in summary.sizes else "other"
 
     @property

@@ -203,7 +203,7 @@ def _unused(spec: dict[str, Any], grouping: Grouping) -> list[UnusedFile]:
             role=file.role,
             name=file.name[:100] or file.file_name,
             reason=(_NOT_NEEDED.get(file.role, reason) if level == "info" else reason)
-            + f" {_FOR_WEEKS}" * file.has_daily_leads,
+            + f" {_FOR_WEEKS}" * file.in_days,
             is_unclear=is_unclear,
         )
         for file, reason, level, is_unclear in grouping.unplaced
