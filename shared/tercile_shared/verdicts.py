@@ -7,9 +7,11 @@ import xarray as xr
 
 from tercile_shared.categories import BASELINES
 from tercile_shared.method_names import source_names
+from tercile_shared.weeks import is_weekly
 from tercile_shared.wording import number
 
 Word = Literal["unknown", "none", "unproven", "baseline", "slight", "modest", "good"]
+Measure = Literal["rpss", "msss", "crpss"]
 Tone = Literal["plain", "good", "caution"]
 
 SKILL_WORDS = ("Not shown", "Unproven", "Significant")
@@ -26,8 +28,8 @@ _FEWEST_YEARS = 5
 
 class Grade(NamedTuple):
     grade: Word
-    measure: Literal["rpss", "msss"]
-    """The score that it is judged by: that of the probabilities, if there are any."""
+    measure: Measure
+    """The score that it is judged by: that of the terciles, if there are any; for weeks, that of the distribution."""
     score: float
     baseline: str | None = None
     """With the grade `baseline`, which one has done about as well: `trend` or `persistence`."""
@@ -56,7 +58,7 @@ def area_grade(skill: xr.Dataset, source: str) -> Grade:
 def place_grade(skill: xr.Dataset, source: str) -> Grade:
     """The same for `skill.nc` cut down to one place. Short of significance, the score is judged with the neighbours."""
     scores = skill.sel(source=source)
-    measure: Literal["rpss", "msss"] = "rpss" if scores["rpss"].notnull().item() else "msss"
+    measure: Measure = "crpss" if is_weekly(skill.attrs) else "rpss" if scores["rpss"].notnull().item() else "msss"
     skill_class, own = float(scores["skill_class"].item()), float(scores[measure].item())
     # Release 1.0.0 stored only each place's own score.
     local = float(scores.get(f"local_{measure}", scores[measure]).item())
@@ -149,7 +151,9 @@ def skill_word(skill_class: float) -> str:
     return "Not scored" if math.isnan(skill_class) else SKILL_WORDS[int(skill_class)]
 
 
-def measure_of(skill: xr.Dataset, source: str) -> Literal["rpss", "msss"]:
+def measure_of(skill: xr.Dataset, source: str) -> Measure:
+    if is_weekly(skill.attrs):
+        return "crpss"
     return "rpss" if skill["area_rpss"].sel(source=source).notnull() else "msss"
 
 
@@ -165,7 +169,7 @@ def with_interval(scores: xr.Dataset, name: str, decimals: int = 3) -> str:
     return number(scores[name], decimals) + bounds
 
 
-def _graded(skill_class: float, measure: Literal["rpss", "msss"], score: float, baseline: str | None) -> Grade:
+def _graded(skill_class: float, measure: Measure, score: float, baseline: str | None) -> Grade:
     if math.isnan(skill_class) or math.isnan(score):
         return Grade("unknown", measure, score)
     if skill_class < 2:

@@ -107,6 +107,7 @@ def comparison(period: Scored) -> Figure | None:
     """Each source's whole-area scores with their intervals."""
     skill = period.skill
     names = {"rpss": "RPSS (probabilities)", "msss": "MSSS (values)", "adjusted_correlation": "Adjusted correlation"}
+    names = ({"crpss": "CRPSS (distribution)"} if period.is_weekly else {}) | names
     names = {name: title for name, title in names.items() if skill[f"area_{name}"].notnull().any()}
     if not names:
         return None
@@ -135,6 +136,7 @@ def comparison(period: Scored) -> Figure | None:
 def skill_by_year(period: Scored) -> Figure | None:
     has_terciles = bool(period.scores["area_rpss"].notnull())
     loss, label = ("rps", "RPSS") if has_terciles else ("squared_error", "MSSS")
+    loss, label = ("crps", "CRPSS") if period.is_weekly else (loss, label)
     reference = period.scores[f"yearly_{loss}_climatology"]
     gain = ((reference - period.scores[f"yearly_{loss}"]) / reference.mean()).dropna("year")
     if not gain.size:

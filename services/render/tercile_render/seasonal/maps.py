@@ -65,7 +65,9 @@ def tercile_panels(places: Map, heading: tuple[str, str], each: Sequence[tuple[s
     columns = 2 if len(each) == 2 else 4 if len(each) in (4, 7, 8) or len(each) > 9 else 3
     figure, panels = places.figure(*heading, len(each), columns=columns, below=0.25)
     for axes, (title, period, source) in zip(panels, each, strict=True):
-        axes.set_title(f"{title}\nRPSS {number(period.skill['area_rpss'].sel(source=source), 3)}", size=8)
+        measure = "crpss" if period.is_weekly else "rpss"
+        score = number(period.skill[f"area_{measure}"].sel(source=source), 3)
+        axes.set_title(f"{title}\n{measure.upper()} {score}", size=8)
         _paint_terciles(axes, places, period, source)
     add_room(figure, 0.55)
     driest = max((period for _, period, _ in each), key=lambda period: bool(period.forecast["dry"].any()))

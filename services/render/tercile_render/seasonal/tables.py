@@ -26,7 +26,7 @@ def places(report: Report, period: Period, *, folded: bool) -> None:
     if one.sizes[dim] > MOST_PLACES:
         report.text(f"The forecast for each of the {one.sizes[dim]} {dim}s is in forecast.csv.")
         return
-    rain = "percent_departure" in one
+    rain, local = "percent_departure" in one, "crpss" if period.is_weekly else "rpss"
     normal, value, dry = (one[name].values for name in ("climatology", "value", "dry"))
     change = one["percent_departure" if rain else "anomaly"].values
     probability, classes = one["probability"].transpose(dim, "category").values, period.scores["skill_class"].values
@@ -41,12 +41,12 @@ def places(report: Report, period: Period, *, folded: bool) -> None:
             if rain
             else period.amount(change[i], signed=True),
             skill_word(classes[i]),
-            period.scores["local_rpss"].values[i],
+            period.scores[f"local_{local}"].values[i],
         ]
         for i, name in place_order(period)
     ]
     amounts = [period.with_units("Normal"), period.with_units("Forecast"), "Departure"]
-    header = [dim.capitalize(), "Outlook", "Below", "Near", "Above", *amounts, "Past skill", "Local RPSS"]
+    header = [dim.capitalize(), "Outlook", "Below", "Near", "Above", *amounts, "Past skill", f"Local {local.upper()}"]
     caption = f"{period.label} by {dim}: the chance of each category, and past skill. The normal is {period.normal}."
     report.table(caption, header, rows, strong=period.country, folded=folded or len(rows) > MOST_PLACES_OPEN)
 

@@ -55,7 +55,7 @@ def run(job: Job[VerificationSpec]) -> None:
     _figures(report, main)
     thresholds.add_section(report, main)
     _ensembles(report, main)
-    _periods(report, job, shared)
+    _periods(report, job, main, shared)
     report.save()
 
 
@@ -126,15 +126,16 @@ def _rank_histograms(period: Scored, sources: list[str]) -> Figure:
     return figure
 
 
-def _periods(report: Report, job: Job[VerificationSpec], shared: dict[object, Map]) -> None:
+def _periods(report: Report, job: Job[VerificationSpec], main: Scored, shared: dict[object, Map]) -> None:
     if len(parts := job.periods("skill.nc")) < 2:
         return
     report.section("All periods")
     rows, totals = [], np.zeros(4)
+    measures = ["area_rpss", "area_msss"] + ["area_crpss"] * main.is_weekly
     for done, part in enumerate(parts):
         job.progress(done / len(parts), "Listing the periods")
         period = Scored.of_verification(job, part, shared)
-        intervals = [with_interval(period.scores, name) for name in ("area_rpss", "area_msss")]
+        intervals = [with_interval(period.scores, name) for name in measures]
         rows.append(
             [
                 period.label,
@@ -148,7 +149,7 @@ def _periods(report: Report, job: Job[VerificationSpec], shared: dict[object, Ma
         names = (f"yearly_{loss}{of}" for loss in ("rps", "squared_error") for of in ("", "_climatology"))
         totals += [period.scores[name].sum().item() for name in names]
     together = [number(1 - own / usual if usual else math.nan, 3) for own, usual in totals.reshape(2, 2)]
-    header = ["Period", "Start", "Lead", "Source", "Normal", "RPSS", "MSSS"]
+    header = ["Period", "Start", "Lead", "Source", "Normal", *(name.removeprefix("area_").upper() for name in measures)]
     # Weeks 3-4 would count those weeks twice, and leads differ too much in skill to be pooled.
-    rows += [] if period.is_weekly else [["Together", "", "", "", "", *together]]
+    rows += [] if main.is_weekly else [["Together", "", "", "", "", *together]]
     report.table("Whole-area skill", header, rows, strong="Together")

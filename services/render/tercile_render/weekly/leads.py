@@ -48,7 +48,7 @@ def thresholds(period: Scored) -> list[tuple[str, float]]:
 
 def scores(periods: Sequence[Scored]) -> list[Score]:
     """Those that any period has."""
-    every = [Score("Terciles (RPSS)", "area_rpss", {}), Score("Whole distribution (CRPSS)", "area_crpss", {})]
+    every = [Score("Whole distribution (CRPSS)", "area_crpss", {}), Score("Terciles (RPSS)", "area_rpss", {})]
     every += [
         Score(f"{threshold_title(periods[0], dim, each)} (Brier skill)", f"area_{dim}_brier_skill", {dim: each})
         for dim, each in thresholds(periods[0])

@@ -70,8 +70,9 @@ def _by_lead(report: Report, periods: Sequence[Period]) -> None:
     report.section("Skill by lead")
     report.text(
         f"Scores are over the starts from {main.attrs['hindcast_starts']}, against the climate of each time of year. "
-        "Terciles are scored only where and when it is wet enough to have them; the other scores count every start. "
-        "Neighbouring starts overlap, so the intervals come from resampling whole years."
+        "Terciles are scored only where and when it is wet enough to have them; the other scores count every start, "
+        "so the verdicts go by the CRPSS. Neighbouring starts overlap, so the intervals come from resampling "
+        "whole years."
     )
     caption = "Whole-area skill in each period. A bar that crosses the dotted line could be chance."
     report.figure("skill_by_lead", caption, partial(leads.skill_by_lead, periods))

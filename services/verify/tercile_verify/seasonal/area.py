@@ -32,7 +32,7 @@ def area_scores(sample: Sample, losses: Array, by_place: dict[str, Array]) -> di
     found = {name: area_mean(by_place[name], weight) for name in _MEAN_OF_PLACES}
     found |= {name: area_mean(by_place[name], cases) for name in _MEAN_OF_CASES}
     found |= {name: np.sqrt(area_mean(by_place[name] ** 2, cases)) for name in ("rmse", "standard_deviation")}
-    totals = np.nansum(losses, axis=2) @ weight
+    totals = np.nansum(losses[:2], axis=2) @ weight
     found["rpss"], found["msss"] = 1 - totals[:, 0] / totals[:, 1]
     found["sample_size"] = by_place["sample_size"][weight > 0].sum()
     classes = by_place["skill_class"]

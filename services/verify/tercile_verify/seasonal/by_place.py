@@ -44,7 +44,7 @@ def place_scores(sample: Sample, losses: Array) -> dict[str, Array]:
     # Squaring would turn a reliably wrong forecast, or the negative bias of cross-validation, into skill.
     found["r_squared"] = np.maximum(found["pearson"], 0) ** 2
     found["rps"] = statistics.BIAS(losses[0, 0].T, np.zeros(()))
-    found["rpss"], found["msss"] = (statistics.SKILL(own.T, usual.T) for own, usual in losses)
+    found["rpss"], found["msss"] = (statistics.SKILL(own.T, usual.T) for own, usual in losses[:2])
     scored = np.isfinite(sample.value + sample.truth.observed) | np.isfinite(losses[0, 0])
     found["sample_size"], enough = scored.sum(axis=0), sample.truth.years_with(scored) >= FEWEST_YEARS
     found |= _of_probabilities(sample)
@@ -77,10 +77,13 @@ def _of_probabilities(sample: Sample) -> dict[str, Array]:
 
 
 def _significance(sample: Sample, losses: Array, found: dict[str, Array]) -> dict[str, Array]:
-    """One-sided t tests, on the n (1 - a) / (1 + a) years that a lag-1 autocorrelation a leaves independent."""
+    """One-sided t tests, on the n (1 - a) / (1 + a) years that a lag-1 autocorrelation a leaves independent.
+
+    Skill is judged by the CRPS if `losses` has it as a third measure, and else by the RPS where there are terciles.
+    """
     has_terciles = np.isfinite(found["rpss"])
     gain = np.where(has_terciles, losses[0, 1] - losses[0, 0], losses[1, 1] - losses[1, 0])
-    count, mean, variance, memory = describe(gain)
+    count, mean, variance, memory = describe(losses[2, 1] - losses[2, 0] if len(losses) > 2 else gain)
     independent = count * (1 - memory) / (1 + memory)
     p_value = stdtr(np.maximum(independent - 1, 1), -mean / np.sqrt(variance / independent))
     p_value = np.where(count >= FEWEST_YEARS, np.where(abs(mean) < 1e-7, 0.5, p_value), np.nan)
@@ -92,9 +95,9 @@ def _significance(sample: Sample, losses: Array, found: dict[str, Array]) -> dic
         (p <= largest_discovery(p, 1, FALSE_DISCOVERY_RATE)) + 0 * p
         for p in (p_value, stdtr(freedom, -r * np.sqrt(freedom / (1 - r**2))))
     )
-    ranked, squared = (local_skill(each, sample.truth) for each in losses)
-    shown = np.where(has_terciles, ranked.shown, squared.shown)
-    return {
+    ranked, squared, *whole = (local_skill(each, sample.truth) for each in losses)
+    shown = whole[0].shown if whole else np.where(has_terciles, ranked.shown, squared.shown)
+    return ({"local_crpss": whole[0].estimate} if whole else {}) | {
         "p_value": p_value,
         "significant": significant,
         "correlation_significant": correlated,

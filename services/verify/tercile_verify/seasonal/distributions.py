@@ -64,8 +64,10 @@ def score_cases(forecast: Forecast, observed: Array) -> Cases:
     return Cases(crps, covered)
 
 
-def distribution_scores(sample: Sample, usual_crps: Array, thresholds: Thresholds, counts: Array) -> dict[str, Array]:
-    """`counts(resample, year)` gives the intervals."""
+def distribution_scores(
+    sample: Sample, usual_crps: Array, thresholds: Thresholds, counts: Array
+) -> tuple[dict[str, Array], Array]:
+    """Also the scaled CRPS by (forecast or climatology, case, place). `counts(resample, year)` gives the intervals."""
     truth, forecast = sample.truth, sample.forecast
     # Where a place is dry in only some folds, the years that have a distribution were chosen by their outcomes.
     blank = forecast.reference.normal.climate.dry & np.isnan(forecast.mean)
@@ -74,12 +76,13 @@ def distribution_scores(sample: Sample, usual_crps: Array, thresholds: Threshold
     cases = np.isfinite(crps).sum(axis=0)
     found = {"crps": np.nansum(crps, axis=0) / cases, "coverage": np.nansum(covered, axis=1, dtype=float) / cases}
     found |= {f"area_{name}": area_mean(score, truth.weight * cases) for name, score in found.items()}
-    found |= _skill("crpss", crps / truth.scale, usual_crps / truth.scale, truth, counts)
+    losses = np.array([crps + 0 * usual_crps, usual_crps + 0 * crps]) / truth.scale
+    found |= _skill("crpss", losses[0], losses[1], truth, counts)
     by_event = defaultdict(list)
     for event in _events(thresholds):
         for name, score in _event_scores(event, sample, observed, counts).items():
             by_event[name].append(score)
-    return found | {name: np.array(scores) for name, scores in by_event.items()}
+    return found | {name: np.array(scores) for name, scores in by_event.items()}, losses
 
 
 def _skill(name: str, own: Array, usual: Array, truth: Truth, counts: Array) -> dict[str, Array]:

@@ -69,6 +69,7 @@ BY_PLACE = _SCORES | {
 BY_PLACE |= {
     "local_rpss": Meaning("RPSS, estimated with the neighbours' help"),
     "local_msss": Meaning("MSSS, estimated with the neighbours' help"),
+    "local_crpss": Meaning("CRPSS, estimated with the neighbours' help"),
     "value_skill_shown": Meaning("1 where the values, there and nearby, have beaten climatology"),
 }
 
@@ -89,6 +90,8 @@ WHOLE_AREA = {
     "area_msss_difference": Meaning("MSSS less the rival's", ("rival",)),
     "area_rpss_difference_interval": Meaning("confidence interval of RPSS less the rival's", ("rival", "bound")),
     "area_msss_difference_interval": Meaning("confidence interval of MSSS less the rival's", ("rival", "bound")),
+    "area_crpss_difference": Meaning("CRPSS less the rival's", ("rival",)),
+    "area_crpss_difference_interval": Meaning("confidence interval of CRPSS less the rival's", ("rival", "bound")),
     "area_beats": Meaning("1 really better than the rival, -1 really worse, 0 cannot tell", ("rival",)),
     **_CURVES,
     "relative_value": Meaning("relative economic value at the best threshold", ("category", "cost_loss")),
@@ -96,6 +99,8 @@ WHOLE_AREA = {
     "yearly_rps_climatology": Meaning("area mean RPS of climatology", ("year",)),
     "yearly_squared_error": Meaning("area mean squared error, in variances", ("year",)),
     "yearly_squared_error_climatology": Meaning("area mean squared error of climatology, in variances", ("year",)),
+    "yearly_crps": Meaning("area mean CRPS, in standard deviations", ("year",)),
+    "yearly_crps_climatology": Meaning("area mean CRPS of climatology, in standard deviations", ("year",)),
     "yearly_pattern_correlation": Meaning("anomaly correlation over the places", ("year",)),
     "rank_histogram": Meaning("frequency of the observation's rank among the members", ("rank",)),
 }

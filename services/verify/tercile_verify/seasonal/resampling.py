@@ -59,7 +59,7 @@ def intervals(yearly: Array, products: Array, pairs: Array, counts: Array) -> di
     losses, (fo, ff, oo) = yearly @ counts.T, products @ counts.T
     skill = 1 - losses[:, 0] / losses[:, 1] + enough[:, None]
     right, total = ((pairs @ counts.T) * counts.T).sum(axis=-2)
-    measure = 0 if yearly[0, 1].any() else 1
+    measure = 2 if len(yearly) > 2 else 0 if yearly[0, 1].any() else 1
     estimate = 1 - yearly[measure, 0].sum() / yearly[measure, 1].sum()
     p_value = (np.sum(~(skill[measure] > SKILL_ROUNDING)) + 1) / (len(counts) + 1) + enough[measure] + 0 * counts[0, 0]
     return {
@@ -94,7 +94,7 @@ def comparisons(losses: Sequence[Array], references: Sequence[Array], truth: Tru
     For each source, `losses(measure, case, place)` is its own loss, and `references` climatology's.
     """
     found = {}
-    for measure, name in enumerate(("rpss", "msss")):
+    for measure, name in enumerate(("rpss", "msss", "crpss")[: len(losses[0])]):
         by_case = [_paired(losses, references, truth.weight, measure, case) for case in range(len(truth.observed))]
         loss, reference = truth.yearly_sums(np.moveaxis(np.array(by_case), 0, -1))
         lead, reference = loss.swapaxes(0, 1) - loss, (reference + reference.swapaxes(0, 1)) / 2
@@ -103,6 +103,7 @@ def comparisons(losses: Sequence[Array], references: Sequence[Array], truth: Tru
         found[f"area_{name}_difference_interval"] = interval(lead @ counts.T / (reference @ counts.T) + enough)
     ranked = np.isfinite(found["area_rpss_difference"])[..., None]
     bounds = np.where(ranked, found["area_rpss_difference_interval"], found["area_msss_difference_interval"])
+    bounds = found.get("area_crpss_difference_interval", bounds)
     return found | {
         "area_beats": (bounds[..., 0] > SKILL_ROUNDING).astype(np.int8) - (bounds[..., 1] < -SKILL_ROUNDING)
     }

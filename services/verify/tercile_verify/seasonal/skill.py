@@ -22,7 +22,7 @@ _BYTES_FOR_SOURCES = 1e9
 _BYTES_PER_CASE = 400
 _WORTH_THREADS = 20_000
 _MOST_PLACES_WITH_CURVES = 1000
-_YEARLY = ("yearly_rps", "yearly_rps_climatology", "yearly_squared_error", "yearly_squared_error_climatology")
+_YEARLY = [f"yearly_{loss}{of}" for loss in ("rps", "squared_error", "crps") for of in ("", "_climatology")]
 
 
 class _Scored(NamedTuple):
@@ -158,13 +158,14 @@ def _score(
     truth, weight = sample.truth, sample.truth.weight
     with np.errstate(all="ignore"):
         losses, products = sample.losses(), area.anomaly_products(sample)
+        of_distribution, crps = distribution_scores(sample, usual_crps, thresholds, counts)
+        # Many weeks are too dry for terciles, and the few that have them must not speak for the rest.
+        losses = losses if truth.year_of is None else np.concatenate([losses, crps[None]])
         found = place_scores(sample, losses)
-        found |= area.area_scores(sample, losses, found) | area.curves(sample)
-        found |= distribution_scores(sample, usual_crps, thresholds, counts)
+        found |= area.area_scores(sample, losses, found) | area.curves(sample) | of_distribution
         found |= area.place_curves(sample) if with_place_curves else {}
-        found |= dict(
-            zip(_YEARLY, truth.yearly_means(area.area_mean(losses, weight)).reshape(len(_YEARLY), -1), strict=True)
-        )
+        yearly = truth.yearly_means(area.area_mean(losses, weight))
+        found |= dict(zip(_YEARLY, yearly.reshape(2 * len(losses), -1), strict=False))
         fo, ff, oo = products
         found["area_anomaly_correlation"] = fo.sum() / np.sqrt(ff.sum() * oo.sum())
         found["yearly_pattern_correlation"] = fo / np.sqrt(ff * oo) * (1 if np.count_nonzero(weight) > 2 else np.nan)
