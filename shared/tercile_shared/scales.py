@@ -22,6 +22,7 @@ Legend = dict[str, Any]
 LAND, SEA = "#dde1d3", "#e1f0f7"
 NO_SIGNAL, DRY = "#ffffff", "#f3d3df"
 NO_SIGNAL_LABEL, DRY_LABEL = "No clear signal", "Dry season"
+DRY_WEEK_LABEL = "Too dry for terciles"
 NO_SKILL_LABEL = "No skill shown here or nearby"
 NO_VALUE_SKILL_LABEL = "Past values here and nearby have not beaten climatology"
 
@@ -64,13 +65,14 @@ def tercile_colours(probability: xr.DataArray, dry: xr.DataArray, quantity: str)
     return colours.where(dry != 1, DRY).drop_attrs()
 
 
-def tercile_legend(quantity: str, *, dry: bool = True) -> Legend:
+def tercile_legend(quantity: str, *, dry: bool = True, weekly: bool = False) -> Legend:
     """`dry` says whether the map has places in their dry season."""
     ramps = [
         {"title": f"{label} (%)", "colours": colours, "edges": [str(edge) for edge in TERCILE_EDGES]}
         for label, colours in zip(CATEGORY_LABELS, tercile_ramps(quantity), strict=True)
     ]
-    return legend(ramps, {NO_SIGNAL_LABEL: NO_SIGNAL} | ({DRY_LABEL: DRY} if dry else {}), NO_SKILL_LABEL)
+    too_dry = {DRY_WEEK_LABEL if weekly else DRY_LABEL: DRY} if dry else {}
+    return legend(ramps, {NO_SIGNAL_LABEL: NO_SIGNAL} | too_dry, NO_SKILL_LABEL)
 
 
 def skill_colours(skill_class: xr.DataArray) -> xr.DataArray:
