@@ -44,5 +44,7 @@ def as_observed(array: xr.DataArray) -> xr.DataArray:
     """GRIB files an analysis of a day's total or mean as a forecast of the first day. Others stay as they are."""
     if array.sizes.get("lead") != 1 or "member" in array.dims or array.attrs.get("step_hours") != _DAY:
         return array
-    first_day = array["lead"].item() == (array.attrs["step_type"] == "accum") and array["lead"].attrs["units"] == "days"
+    first_day = (
+        array["lead"].item() == (array.attrs.get("step_type") == "accum") and array["lead"].attrs["units"] == "days"
+    )
     return array.isel(lead=0, drop=True).rename(start="time") if first_day else array

@@ -106,6 +106,8 @@ def _coordinate(axes: Axes, role: str, dim: str) -> str:
 
 def _labels(axes: Axes, role: str, name: str, notices: Notices) -> Array:
     file = axes.file
+    if not name and role == "start" and axes.counts_from_start(axes.sources["lead"]):
+        return _counted_from(axes)
     if not name and role == "start" and file.date:
         notices.add("dated_by_name", f"{file.name}: its start is taken from its name.", "info")
         return first_days([month_number(file.date.year, file.date.month)]) + max(file.date.day - 1, 0) * DAY
@@ -126,6 +128,13 @@ def _labels(axes: Axes, role: str, name: str, notices: Notices) -> Array:
         raise
     except (ValueError, OverflowError, TypeError) as error:
         raise InputError(f"{file.name}: the axis {name!r} cannot be read as a {role}: {error}.") from error
+
+
+def _counted_from(axes: Axes) -> Array:
+    try:
+        return decode_dates(np.zeros(1), axes.stored[axes.sources["lead"]].attrs)
+    except (ValueError, OverflowError, TypeError) as error:
+        raise InputError(f"{axes.file.name}: the date that its steps count from cannot be read: {error}.") from error
 
 
 def _signed(degrees: Array, units: str) -> Array:

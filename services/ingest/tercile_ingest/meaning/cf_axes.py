@@ -55,6 +55,12 @@ class Axes:
         """The coordinates along a dimension, by role."""
         return {self.role(name): name for name, variable in self.stored.items() if variable.dims == (dim,)}
 
+    def counts_from_start(self, lead: str | None) -> bool:
+        """grib_to_netcdf gives a lone forecast's start only in its steps' units, as "hours since" it."""
+        if lead is None or lead not in self.stored or self.role(lead) != "lead":
+            return False
+        return self.stored[lead].text("units").startswith("hours since") and bool((self.values(lead) <= 168).any())
+
     def _dimensions(self) -> dict[str, str]:
         sources: dict[str, str] = {}
         for dim, size in zip(self.variable.dims, self.variable.shape, strict=True):
@@ -131,7 +137,9 @@ class Axes:
 
     def _forecast_sources(self, sources: dict[str, str], single: dict[str, str], lead: str | None) -> dict[str, str]:
         file, start = self.file, sources.get("start") or single.get("start") or single.get("time") or ""
-        if not (start or (file.date and file.date.month)) or ("time" in sources and lead):
+        if not (start or (file.date and file.date.month) or self.counts_from_start(lead)) or (
+            "time" in sources and lead
+        ):
             raise InputError(
                 f"{file.name}: {self.name} has leads, but no single axis of start dates. Add one, or put the start in "
                 "the file's name, as in model_202409.nc."

@@ -166,9 +166,7 @@ class Times:
         unit = leads.lead_unit(label, name, values, self.file, self.notices)
         if unit in leads.HOURS_IN:
             found = self._from_hours(raw, values * leads.HOURS_IN[unit], unit)
-            if found.lead_units == "days" and unit == "days" and (values % 1 == 0.5).all():
-                found.attrs = found.attrs | {"lead_at": "middle"}
-            return found
+            return found if found.lead_units == "months" else self._with_extent(found, name, values, unit)
         if (
             not label
             and not self.file.options.lead_units
@@ -181,6 +179,26 @@ class Times:
                 f"in {self.file.option('lead_units', 'weeks')}.",
             )
         return self._from_numbers(raw, name, leads.MONTHS_IN[unit])
+
+    def _with_extent(self, raw: Field, name: str, values: Array, unit: str) -> Field:
+        """Where in its value's hours a lead lies, if CF's bounds or IRI's `pointwidth` and half days show that."""
+        axis, attrs = self.stored[name], dict[str, object]()
+        width = whole_number(axis.attrs.get("pointwidth")) or 1
+        if (bounds := axis.text("bounds")) in self.stored and self.stored[bounds].shape == (values.size, 2):
+            lower, upper = self.axes.values(bounds).T
+            if (upper == values).all() and not lower.any() and values.size > 1:
+                attrs = {"from_start": 1}
+            elif (upper > lower).all() and (upper == values).all() != (lower == values).all():
+                attrs = {"lead_at": "end" if (upper == values).all() else "beginning"}
+                attrs |= (
+                    {} if np.ptp(upper - lower) else {"step_hours": round((upper - lower)[0] * leads.HOURS_IN[unit])}
+                )
+        if unit == "days" and width > 1 and not ((values - width / 2) % 1).any():
+            raw = replace(raw, axes=raw.axes | {"lead": (values - width / 2).astype(np.int64)})
+            attrs = {"lead_at": "beginning", "days_each": width}
+        elif unit == "days" and (values % 1 == 0.5).all():
+            attrs = {"lead_at": "middle"}
+        return replace(raw, attrs=raw.attrs | attrs)
 
     def _from_months(self, raw: Field) -> Array:
         """An axis called month beside the starts holds the months that are forecast, or else counts leads."""

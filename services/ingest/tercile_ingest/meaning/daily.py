@@ -5,9 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tercile_ingest.formats.lazy import Array
+from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 
 _ALLOWED_IN_MEAN = 5
+
+
+class NoWholeMonth(InputError):
+    """The table may yet be read by day."""
 
 
 @dataclass(frozen=True)

@@ -149,7 +149,7 @@ def _hourly(issued: Array, begins: Array, ends: Array, keys: dict[str, Any], ens
         return _Axes({"time": issued})
     leads = from_hours(hours)
     lengths = np.unique(np.diff(windows) // _HOUR)
-    attrs = {"from_start": int(not windows[:, 0].any())} if keys["stepType"] == "accum" and lengths.all() else {}
+    attrs = {"from_start": int(not windows[:, 0].any())} if keys["stepType"] == "accum" and lengths.any() else {}
     attrs |= {"step_hours": int(lengths[0])} if lengths.size == 1 and lengths[0] else {}
     return _Axes({"start": issued, "lead": leads.values}, leads.units, attrs=attrs)
 

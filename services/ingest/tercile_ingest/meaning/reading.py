@@ -30,7 +30,7 @@ Choice = Callable[[], xr.DataArray]
 
 # Enough names to tell pentads from dekads.
 _MOST_SIBLINGS = 12
-_INTERNAL = ("file", "given", "origin", origins.ATTRIBUTE)
+_INTERNAL = ("file", "given", "days", "origin", origins.ATTRIBUTE)
 _INTERPRETERS: dict[str, Callable[[DataFile, Notices], Variables]] = {
     "netCDF": lambda file, notices: cf.variables(netcdf.read(file), file, notices),
     "Zarr": lambda file, notices: cf.variables(zarr_store.read(file), file, notices),

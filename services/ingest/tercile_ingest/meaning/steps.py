@@ -15,6 +15,9 @@ from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.notices import Notices
 
+Kind = Literal["from_start", "total", "rate", "mean"]
+"""Rainfall is a total since the start, a step's own total, or in mm/day. Anything else is a mean."""
+
 _HOURS = 24
 _PACKING_ERROR = 0.1
 # Each step's own rain falls about as much as it rises. Totals from the start fall only where the model changes grid.
@@ -30,8 +33,7 @@ class Steps:
 
     begins: Array
     ends: Array
-    kind: Literal["from_start", "total", "rate", "mean"]
-    """Rainfall is a total since the start, a step's own total, or in mm/day. Anything else is a mean."""
+    kind: Kind
 
     def weights(self, first: int, days: int) -> Array | None:
         """By lead, what makes up the days that begin `first` days after the start. None unless the steps fit them."""
@@ -98,7 +100,7 @@ def member_of(array: xr.DataArray) -> int | None:
 def steps_of(arrays: list[xr.DataArray], notices: Notices) -> list[Steps]:
     """For the files of one model. One that is too dry to show how its rain is given goes by the others."""
     samples = [_sample(array) for array in arrays]
-    shown = [_adds_up(array, sample) for array, sample in zip(arrays, samples, strict=True)]
+    shown = [_adds_up(array, sample, notices) for array, sample in zip(arrays, samples, strict=True)]
     found = []
     for array, sample, own in zip(arrays, samples, shown, strict=True):
         name, file = array.attrs["file"], _given(array)
@@ -110,16 +112,39 @@ def steps_of(arrays: list[xr.DataArray], notices: Notices) -> list[Steps]:
                     f"{file.option('accumulation', 'from_start')} or {file.option('accumulation', 'each_step')}."
                 )
             own = alike.pop()
-        if own and _stated(array) is None:
-            notices.add(
-                "totals_from_start",
-                f"{name}: the rainfall grows with the lead, so it is taken as totals since the start. If not, pass "
-                f"{file.option('accumulation', 'each_step')}.",
-                "info",
-            )
-        hours = lead_hours(array)
-        found.append(Steps(np.zeros_like(hours), hours, "from_start") if own else _separate(array, sample, notices))
+        found.append((_from_start if own else _separate)(array, sample, notices))
     return found
+
+
+def _from_start(array: xr.DataArray, sample: Array, notices: Notices) -> Steps:
+    hours = lead_hours(array)
+    if hours[0] == 0 and hours.size > 1 and (sample[0] > _PACKING_ERROR).any():
+        notices.add(
+            "lead_convention",
+            f"{array.attrs['file']}: its totals since the start are not zero at lead 0, so each is taken to include "
+            f"the {hours[1]} hours that follow its lead.",
+        )
+        hours = hours + hours[1]
+    return Steps(np.zeros_like(hours), hours, "from_start")
+
+
+def _adds_up(array: xr.DataArray, sample: Array, notices: Notices) -> bool | None:
+    name, file, stated = array.attrs["file"], _given(array), _stated(array)
+    grows = _grows(array, sample) if array.attrs["quantity"] == "rainfall" and sample.size else None
+    if grows and stated is None:
+        notices.add(
+            "totals_from_start",
+            f"{name}: the rainfall grows with the lead, so it is taken as totals since the start. If not, pass "
+            f"{file.option('accumulation', 'each_step')}.",
+            "info",
+        )
+    elif grows and not stated and not file.options.accumulation:
+        notices.add(
+            "suspect_units",
+            f"{name}: the rainfall is labelled as each step's own, but only grows with the lead. If it is totals since "
+            f"the start, pass {file.option('accumulation', 'from_start')}.",
+        )
+    return grows if stated is None else stated
 
 
 def _given(array: xr.DataArray) -> InputFile:
@@ -128,7 +153,7 @@ def _given(array: xr.DataArray) -> InputFile:
 
 def _sample(array: xr.DataArray) -> Array:
     """Some series, by (lead, series). None are read where the file says all that they could show."""
-    if _stated(array) or ("lead_at" in array.attrs and _stated(array) is not None):
+    if array.attrs.get("from_start") or (array.attrs["quantity"] != "rainfall" and "lead_at" in array.attrs):
         return np.empty((array.sizes["lead"], 0))
     picked = {dim: _spread(dim, size) for dim, size in array.sizes.items() if dim in _SAMPLED}
     return np.asarray(np.moveaxis(array.isel(picked).values, 1, 0).reshape(array.sizes["lead"], -1))
@@ -152,19 +177,20 @@ def _stated(array: xr.DataArray) -> bool | None:
     return False if own else None
 
 
-def _adds_up(array: xr.DataArray, sample: Array) -> bool | None:
-    if (stated := _stated(array)) is not None:
-        return stated
+def _grows(array: xr.DataArray, sample: Array) -> bool | None:
+    """Whether its values are like totals since the start. None if they are too few or too dry to tell."""
     at_start = lead_hours(array) == 0
-    if (sample[at_start] > _PACKING_ERROR).any():
-        return False
     changes = np.diff(sample[~at_start], axis=0)
     rises, falls = changes[changes > _PACKING_ERROR], -changes[changes < -_PACKING_ERROR]
-    if rises.size >= _FEWEST_CHANGES and falls.sum() <= _MOST_FALL_IN_TOTALS * rises.sum():
+    rising = rises.size >= _FEWEST_CHANGES and falls.sum() <= _MOST_FALL_IN_TOTALS * rises.sum()
+    if (sample[at_start] > _PACKING_ERROR).any():
+        # Rain at lead 0 speaks against totals, so repeats of one series are not enough.
+        return bool(rising and np.unique(rises.round(3)).size >= _FEWEST_CHANGES)
+    if rising:
         return True
     if falls.size and falls.sum() >= _LEAST_FALL_IN_STEPS * rises.sum():
         return False
-    if at_start.any() and np.isfinite(sample[at_start]).any() and rises.size and not falls.size:
+    if np.isfinite(sample[at_start]).any() and rises.size and not falls.size:
         return True
     # Rain that is the same at every step cannot all have fallen in the first.
     steady = len(changes) > 1 and not rises.size and (sample > _PACKING_ERROR).mean() > 0.9
@@ -173,54 +199,68 @@ def _adds_up(array: xr.DataArray, sample: Array) -> bool | None:
 
 def _separate(array: xr.DataArray, sample: Array, notices: Notices) -> Steps:
     """Steps that each have a value of their own."""
-    attrs, hours, name, file = array.attrs, lead_hours(array), array.attrs["file"], _given(array)
-    kind = "mean" if attrs["quantity"] != "rainfall" else "rate" if attrs["units"] == "mm/day" else "total"
-    gaps, step_type = np.diff(hours), attrs.get("step_type")
-    stated = attrs.get("step_hours") or _HOURS * attrs.get("days_each", 0)
-    if not stated and (not gaps.size or (attrs.get("from_start") == 0 and gaps.min() < _HOURS)):
-        raise InputError(
-            f"{name} does not show how long each of its steps is. Give totals since the start, or a value for every day."
-        )
-    length = int(stated or gaps.min())
-    at = attrs.get("lead_at") or ("end" if step_type == "accum" else "beginning" if "step_hours" in attrs else None)
-    if (first := file.options.first_lead) is not None and not at:
-        begins = hours - hours[0] + first * _HOURS
+    attrs, hours, file = array.attrs, lead_hours(array), _given(array)
+    kind: Kind = "mean" if attrs["quantity"] != "rainfall" else "rate" if attrs["units"] == "mm/day" else "total"
+    length, gaps, at = _length(array, notices), np.diff(hours), attrs.get("lead_at")
+    if not at and (attrs.get("step_type") == "accum" or "step_hours" in attrs):
+        # As the GRIB reader dates them.
+        at = "end" if attrs.get("step_type") == "accum" or length > gaps.min(initial=length) else "beginning"
+    if file.options.first_lead is not None:
+        begins = hours - hours[0] + file.options.first_lead * _HOURS
     elif at == "middle":
         # A lead of 0.5 days was read as day 0.
         begins = hours + (_HOURS - length) // 2
     else:
         at = at or _assumed_end(array, sample, length, notices)
         begins = hours - length * (at == "end")
+    ends = begins + length
+    if kind != "mean" or "step_hours" in attrs or gaps.max(initial=length) > _HOURS // 4:
+        return Steps(begins, ends, kind)
+    # Models give their moments less often as the lead grows.
+    edges = np.append(begins[0], ends) if at == "end" else np.append(begins, ends[-1] - length + gaps[-1])
+    return Steps(edges[:-1], edges[1:], kind)
+
+
+def _length(array: xr.DataArray, notices: Notices) -> int:
+    """The hours in each value: as stated, or else the least between two leads."""
+    attrs, gaps, name = array.attrs, np.diff(lead_hours(array)), array.attrs["file"]
+    stated, step_type = attrs.get("step_hours") or _HOURS * attrs.get("days_each", 0), attrs.get("step_type")
+    # GRIB states a length unless there are several.
+    several = (step_type == "avg" and "lead_at" not in attrs) or (
+        attrs.get("from_start") == 0 and (gaps < _HOURS).any()
+    )
+    if not stated and (several or not gaps.size):
+        raise InputError(
+            f"{name} does not show one length for its steps. Give totals since the start, or a value for every day."
+        )
+    length = int(stated or gaps.min())
+    if step_type in ("max", "min") and length != _HOURS:
+        raise InputError(f"{name} holds the extremes of {length} hours. Give each day's, to match the observations.")
     if step_type == "instant" and length >= _HOURS:
         notices.add(
             "instant_values",
-            f"{name}: each value is for one moment, and stands for the {length} hours to the next. Daily means would "
-            "fit the observations better.",
+            f"{name}: each value is for one moment, and stands for {length} hours. Daily means would fit the "
+            "observations better.",
         )
-    ends = begins + length
-    if not stated and kind == "mean" and gaps.max() <= _HOURS // 4:
-        # Models give their values less often as the lead grows.
-        begins, ends = (
-            (np.append(begins[0], ends[:-1]), ends) if at == "end" else (begins, np.append(begins[1:], ends[-1]))
-        )
-    return Steps(begins, ends, cast(Literal["total", "rate", "mean"], kind))
+    return length
 
 
 def _assumed_end(array: xr.DataArray, sample: Array, length: int, notices: Notices) -> str:
     """Whether leads mark the `beginning` of their values' hours or the `end`, in a file that does not say."""
     hours, name, file = lead_hours(array), array.attrs["file"], _given(array)
     # What was differenced from totals keeps a lead 0 that is empty, or dry though the others are not.
-    wet = (sample > _PACKING_ERROR).sum(axis=1)
+    wet = np.array([np.unique(values[values > _PACKING_ERROR]).size for values in sample])
     blank = np.isfinite(sample[1:]).any() and not np.isfinite(sample[0]).any()
-    dry = array.attrs["quantity"] == "rainfall" and not wet[0] and wet[1:].size and wet[1:].min() >= _FEWEST_CHANGES
+    dry = array.attrs["quantity"] == "rainfall" and not wet[0] and wet.size > 1 and wet[1:].min() >= _FEWEST_CHANGES
     if hours[0] == 0 and not (blank or dry):
         return "beginning"
     if length >= _HOURS and array.attrs.get("step_type") != "instant":
         days, lead = length // _HOURS, int(hours[hours > 0][0]) // _HOURS
         what = "the day that ends" if days == 1 else f"the {days} days that end"
+        what = f"the total of {what}" if array.attrs["units"] == "mm" else f"that of {what}"
         notices.add(
             "lead_convention",
-            f"{name}: each value is taken to cover {what} at its lead, so that the one at {lead * _HOURS} hours "
+            f"{name}: each value is taken as {what} at its lead, so that the one at {lead * _HOURS} hours "
             f"begins on day {lead - days}, where 0 is the start day. If the first value begins on day "
             f"{hours[0] // _HOURS}, pass {file.option('first_lead', hours[0] // _HOURS)}.",
         )

@@ -79,7 +79,8 @@ def in_units_of(observed: Yearly, model: Ensemble, period: Period, years: Array,
 
 
 def doubt_units(model: Source, units: str, observed_units: str, notices: Notices) -> None:
-    other = shlex.quote(f"{model.given_as}:units={'mm' if units == 'mm/day' else 'mm/day'}")
+    likely = "K" if model.quantity == "temperature" else "mm" if units == "mm/day" else "mm/day"
+    other = shlex.quote(f"{model.given_as}:units={likely}")
     notices.add(
         "suspect_units",
         f"{model.name}: not converted, since the label ({units}) and the observations' ({observed_units}) cannot "

@@ -12,7 +12,7 @@ from tercile_ingest.meaning.units import UNKNOWN
 from tercile_ingest.seasonal.gather import Yearly, rainfall_factor
 from tercile_ingest.seasonal.seasons import Period
 from tercile_shared.forecast import Empirical, Forecast, Reference
-from tercile_shared.forecast.stored import MEMBERS, Writer, members_dataset
+from tercile_shared.forecast.stored import MEMBERS, Writer, case_dim, members_dataset
 from tercile_shared.notices import Notices
 from tercile_shared.places import Places
 
@@ -23,8 +23,9 @@ _MOST_RATIO = 4.0
 class Pairs:
     """Forecasts that all have one `reference`, and `observed(year, place)`."""
 
-    period: Period
+    period: Period | None
     years: Array
+    """Without a period, the starts of weekly forecasts."""
     sources: dict[str, str]
     """Each source's name, with its kind."""
     forecasts: dict[str, Forecast]
@@ -41,22 +42,26 @@ class Pairs:
         pairs["climatology_sd"] = places.label(
             np.where(sd > 0, sd, np.nan), [], "climatological standard deviation", units
         )
-        pairs.attrs = {"headline_source": next(iter(self.sources))} | attrs | self._dates()
+        pairs.attrs = (
+            {"headline_source": next(iter(self.sources))} | attrs | (self._dates(self.period) if self.period else {})
+        )
         each = (self.forecasts[source].members for source in self.sources)
-        members = members_dataset({n: own for n, own in enumerate(each) if own is not None}, places, units)
+        members = members_dataset(
+            {n: own for n, own in enumerate(each) if own is not None}, places, units, case_dim(pairs)
+        )
         return {"hindcast.nc": pairs} | ({MEMBERS: members} if members else {})
 
-    def _dates(self) -> dict[str, Any]:
-        season, first, last = self.period.season, int(self.years[0]), int(self.years[-1])
-        start = first_days(month_number(last, season.first) - self.period.lead)
+    def _dates(self, period: Period) -> dict[str, Any]:
+        season, first, last = period.season, int(self.years[0]), int(self.years[-1])
+        start = first_days(month_number(last, season.first) - period.lead)
         return {
             "forecast_year": last,
-            "start_month": self.period.start,
+            "start_month": period.start,
             "start_date": str(start.astype("datetime64[D]")),
             "target": season.name,
             "target_first_month": season.first,
             "target_span": season.span,
-            "lead": self.period.lead,
+            "lead": period.lead,
             "period_label": season.label(last) if first == last else f"{season.name} {first}-{last}",
         }
 

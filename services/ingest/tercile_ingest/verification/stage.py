@@ -10,17 +10,19 @@ from tercile_ingest.geography.regional import RegionPlaces
 from tercile_ingest.geography.regions import as_geojson
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.plan import plan
-from tercile_ingest.seasonal.seasons import Period
 from tercile_ingest.seasonal.sources import Source
 from tercile_ingest.seasonal.usage import Usage
 from tercile_ingest.verification.foreign import Pairing
 from tercile_ingest.verification.issued import pair_issued, read_issued
+from tercile_ingest.verification.issued_weeks import pair_weeks
 from tercile_ingest.verification.systems import as_systems, read_files
+from tercile_ingest.weekly.inputs import open_days
+from tercile_shared import weeks
 from tercile_shared.errors import InputError
-from tercile_shared.job import Job
+from tercile_shared.job import InputFile, Job
 from tercile_shared.specs.verification import VerificationSpec
 
-_Parts = Iterator[tuple[Period, dict[str, xr.Dataset]]]
+_Parts = Iterator[tuple[str, dict[str, xr.Dataset]]]
 _SET_BY_THE_FILE = ("models", "base_period", "remove_bias", "starts", "targets", "leads")
 
 
@@ -31,6 +33,10 @@ class _Inputs(Inputs):
     quantities: set[str] = field(default_factory=set)
     sources: list[Source] = field(default_factory=list)
     amounts: list[xr.DataArray] = field(default_factory=list)
+    daily: bool = False
+
+    def _open_observed(self, files: list[InputFile]) -> list[xr.DataArray]:
+        return open_days(files, self.notices, self.model_quantity) if self.daily else super()._open_observed(files)
 
     @cached_property
     def models(self) -> list[Source]:
@@ -56,17 +62,27 @@ def run(job: Job[VerificationSpec]) -> None:
             f"{issued[0].attrs['file_name']} is Tercile's own forecast, and settles its sources, period and climate. "
             "Give it with --forecast, with no forecasts from elsewhere and no options for those."
         )
-    for number, (period, datasets) in enumerate(_own(issued, inputs) if issued else _foreign(job, inputs)):
-        part = job.part(period.name if number else "")
+    regional = False
+    for number, (label, datasets) in enumerate(_own(issued, inputs) if issued else _foreign(job, inputs)):
+        part = job.part(label if number else "")
         for name, dataset in datasets.items():
             part.save(name, dataset)
-        if "region" in datasets["hindcast.nc"].dims and job.spec.regions and isinstance(inputs.places, RegionPlaces):
+        # The periods of weekly forecasts share the main part's file.
+        regional = "region" in datasets["hindcast.nc"].dims if "hindcast.nc" in datasets else regional
+        if regional and job.spec.regions and isinstance(inputs.places, RegionPlaces):
             part.save_bytes("work/regions.geojson", as_geojson(inputs.places.regions))
 
 
 def _own(issued: list[xr.Dataset], inputs: _Inputs) -> _Parts:
     inputs.quantities |= {forecast.attrs["quantity"] for forecast in issued}
-    return pair_issued(issued, inputs, inputs.notices)
+    if len(kinds := {forecast.attrs.get("periods", "seasons") for forecast in issued}) > 1:
+        raise InputError(
+            f"The forecasts are for {' and for '.join(sorted(kinds))}. Score each kind in a run of its own."
+        )
+    inputs.daily = weeks.is_weekly(issued[0].attrs)
+    if inputs.daily:
+        return pair_weeks(issued, inputs, inputs.notices)
+    return ((period.name, datasets) for period, datasets in pair_issued(issued, inputs, inputs.notices))
 
 
 def _foreign(job: Job[VerificationSpec], inputs: _Inputs) -> _Parts:
@@ -80,7 +96,7 @@ def _foreign(job: Job[VerificationSpec], inputs: _Inputs) -> _Parts:
         job.progress(number / len(planned), f"Pairing {period.season.name}")
         pairing = Pairing(job.spec, inputs, systems, period, job.notices)
         try:
-            yield period, pairing.datasets()
+            yield period.name, pairing.datasets()
             pairing.check(usage, main=not number)
         except InputError as error:
             if required:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tercile_ingest.formats.lazy import Array
 from tercile_ingest.meaning.dates import DAY, day_of_month, days_in, months_of
-from tercile_shared.weeks import DEKADS, WEEKS
+from tercile_shared.weeks import DEKADS
 
 MOST_LAG = 6
 """The days by which a model's start may come before a case's."""
@@ -40,11 +40,21 @@ def cases_of(first: Array, others: Iterable[Array]) -> Array:
     return np.sort(cases)
 
 
-def years_near(starts: Array, forecast: np.datetime64) -> Array:
-    """The other years, counted from the forecast's, that have a start near its time of year."""
+def year_if_near(starts: Array, forecast: np.datetime64) -> Array:
+    """Each start's year, counted from the forecast's, if it is near that time of year; else 0."""
     days = (starts - forecast) / DAY
-    years = np.round(days / _YEAR)
-    return np.unique(years[(np.abs(days - years * _YEAR) < NEAR_DAYS + 1) & (years != 0)])
+    years = np.round(days / _YEAR).astype(int)
+    return np.where(np.abs(days - years * _YEAR) < NEAR_DAYS + 1, years, 0)
+
+
+def years_near(starts: Array, forecast: np.datetime64) -> int:
+    """How many other years than the forecast's have a start near its time of year."""
+    return int(np.count_nonzero(np.unique(year_if_near(starts, forecast))))
+
+
+def day_in_year(day: np.datetime64) -> str:
+    """Such as 3 November."""
+    return f"{day.item():%d %B}".lstrip("0")
 
 
 def near_in_year(dates: Array, periods: Sequence[Period], most: int) -> Array:
@@ -59,7 +69,7 @@ def _day_of_year(dates: Array) -> Array:
     return np.asarray((dates - dates.astype("datetime64[Y]")) // DAY)
 
 
-def weeks(cases: Array, spans: dict[str, tuple[int, int]] = WEEKS) -> list[Period]:
+def weeks(cases: Array, spans: dict[str, tuple[int, int]]) -> list[Period]:
     """`spans` give the days from the start to each period, and its length."""
     return [Period(name, cases + lead * DAY, np.full(cases.size, days)) for name, (lead, days) in spans.items()]
 

@@ -12,14 +12,14 @@ from tercile_ingest.seasonal.ensembles import agree_in_size, doubt_units
 from tercile_ingest.seasonal.gather import Yearly
 from tercile_ingest.seasonal.prepare import places_text
 from tercile_ingest.seasonal.sources import Source
-from tercile_ingest.weekly.cases import NEAR_DAYS, years_near
+from tercile_ingest.weekly.cases import NEAR_DAYS, day_in_year, year_if_near
 from tercile_ingest.weekly.plan import Plan
 from tercile_shared.climate import MIN_YEARS
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices, listed
 
 # In mm a day. In a dry season, a model's drizzle may well be many times what is observed.
-_LEAST_TELLING_RAIN = 1.0
+_LEAST_MODEL_RAIN, _LEAST_OBSERVED_RAIN = 1.0, 0.2
 _MOST_RAIN_RATIO, _MOST_DEGREES = 5.0, 15.0
 
 
@@ -31,6 +31,8 @@ class Pairs:
     forecast: Array
     observed: Array
     days: float
+    step_days: float
+    """The days in each of the model's own values, if those are totals."""
 
 
 def units_match(pairs: Pairs, observed: Source, units: str, notices: Notices) -> bool:
@@ -40,24 +42,43 @@ def units_match(pairs: Pairs, observed: Source, units: str, notices: Notices) ->
     usable = {"mm", "mm/day"} if model.quantity == "rainfall" else {"degC" if units == UNKNOWN else units}
     if len(labels - {UNKNOWN}) > 1 and labels - usable - {UNKNOWN}:
         raise InputError(f"The files of {model.name} are in {' and in '.join(sorted(labels))}. Set units that agree.")
-    anomalies = model.first.attrs.get("anomaly") or observed.first.attrs.get("anomaly")
-    if anomalies or model.quantity != observed.quantity or labels - usable - {UNKNOWN}:
+    if model.first.attrs.get("anomaly") or observed.first.attrs.get("anomaly"):
         return False
-    both = np.isfinite(pairs.forecast + pairs.observed)
-    # The means of all cases, since most single weeks may be dry.
-    theirs, ours = (
-        np.array([[values[both].sum() / max(both.sum(), 1)]]) for values in (pairs.forecast, pairs.observed)
-    )
-    dry = model.quantity == "rainfall" and max(theirs.item(), ours.item()) < _LEAST_TELLING_RAIN * pairs.days
-    if not dry and not agree_in_size(model, theirs, ours, "degC"):
+    if model.quantity != observed.quantity and "other" not in (model.quantity, observed.quantity):
+        if not any(notice.code == "other_variable" for notice in notices):
+            notices.add(
+                "other_variable", f"{observed.name} holds {observed.quantity}, but {model.name} holds {model.quantity}."
+            )
+        return False
+    if model.quantity != observed.quantity or labels - usable - {UNKNOWN}:
+        notices.add(
+            "suspect_units",
+            f"{model.name}: not converted, since it is in {min(labels)} and the observations in {units}.",
+        )
+        return False
+    if not (agreeing := _agree(pairs)):
         doubt_units(model, str(model.first.attrs["units"]), str(observed.first.attrs["units"]), notices)
-        return False
-    return True
+    return agreeing
+
+
+def _agree(pairs: Pairs) -> bool:
+    """By the means of all cases, since most single weeks may be dry."""
+    both = np.isfinite(pairs.forecast + pairs.observed)
+    theirs, ours = (float(values[both].sum() / max(both.sum(), 1)) for values in (pairs.forecast, pairs.observed))
+    if pairs.model.quantity == "rainfall":
+        if theirs < _LEAST_MODEL_RAIN * pairs.days and ours < _LEAST_OBSERVED_RAIN * pairs.days:
+            return True
+        # A week's mean in mm/day is often labelled mm. It is then nearer to a seventh of the truth than to all of it.
+        if pairs.step_days > 1 and theirs * np.sqrt(pairs.step_days) < ours:
+            return False
+        if ours < theirs < _LEAST_MODEL_RAIN * pairs.days:
+            return True
+    return agree_in_size(pairs.model, np.array([[theirs]]), np.array([[ours]]), "degC")
 
 
 def doubt_model(pairs: Pairs, cases: Array, start: np.datetime64, places: Places, notices: Notices) -> None:
     model, seen = pairs.model, np.isfinite(pairs.observed).any(axis=0)
-    lacking = seen & ~np.isfinite(pairs.forecast).any(axis=0)
+    lacking = np.asarray(seen & ~np.isfinite(pairs.forecast).any(axis=0))
     if lacking.sum() == seen.sum():
         raise InputError(f"{model.name} has no values where the observations have: the domains miss.")
     if isinstance(places, NamedPlaces):
@@ -67,8 +88,9 @@ def doubt_model(pairs: Pairs, cases: Array, start: np.datetime64, places: Places
         notices.add(
             "outside_domain", f"{places_text(lacking, places)} outside the domain of {model.name}, or masked in it."
         )
-    numbers = np.arange(cases.size)
-    forecast, observed = (Yearly(numbers, values[:, None], "") for values in (pairs.forecast, pairs.observed))
+    # Over a whole year, the seasons alone would make any model fit.
+    near = np.flatnonzero(year_if_near(cases, start))
+    forecast, observed = (Yearly(near, values[near, None], "") for values in (pairs.forecast, pairs.observed))
     doubt_perfect_fit(model, forecast, observed, notices)
     known = np.isfinite(pairs.forecast[cases == start][0])
     means = pairs.forecast[:, known].mean(axis=1) if known.any() else np.full(cases.size, np.nan)
@@ -86,7 +108,7 @@ def _is_far(now: float, past: Array, model: Source, days: float) -> bool:
         return bool(
             model.quantity == "temperature" and not past.min() - _MOST_DEGREES < now < past.max() + _MOST_DEGREES
         )
-    least = _LEAST_TELLING_RAIN * days
+    least = _LEAST_MODEL_RAIN * days
     return bool(now > max(_MOST_RAIN_RATIO * past.max(), least) or past.min() > max(_MOST_RAIN_RATIO * now, least))
 
 
@@ -94,18 +116,13 @@ def check_observed(
     name: str, observed: Array, cases: Array, start: np.datetime64, places: Places, notices: Notices, *, asked: bool
 ) -> None:
     """`observed` is one period's, by (case, place), for the cases that any model has."""
-    known, years = np.isfinite(observed), np.array([next(iter(years_near(c[None], start)), 0) for c in cases])
+    known, years = np.isfinite(observed), year_if_near(cases, start)
     counts = np.sum([known[years == year].any(axis=0) for year in np.unique(years[years != 0])], axis=0)
     if counts.max() < MIN_YEARS:
         raise InputError(
-            f"No place in {name} has observations for {MIN_YEARS} years of the reforecasts that start within {NEAR_DAYS} "
-            f"days of {start.item():%-d %B}: the most is {counts.max()}. A period counts only if none of its days is "
-            f"missing. The reforecasts run from {cases[0]} to {cases[cases != start][-1]}; give observations for those."
-        )
-    if (short := (counts > 0) & (counts < MIN_YEARS)).any():
-        where = places_text(short, places)
-        notices.add(
-            "too_few_years", f"{where} observed in under {MIN_YEARS} of the reforecasts' years at this time of year."
+            f"No place in {name} has observations for {MIN_YEARS} years of the reforecasts that start within "
+            f"{NEAR_DAYS} days of {day_in_year(start)}: the most is {counts.max()}. A period counts only if none "
+            f"of its days is missing. Give observations from {cases[0]} to {cases[cases != start][-1]}."
         )
     if isinstance(places, NamedPlaces) and not counts.all():
         where = places_text(counts == 0, places)
@@ -124,7 +141,7 @@ def check_observed(
 def doubt_sizes(name: str, counts: dict[int, int], planned: Plan, notices: Notices) -> None:
     """`counts` are the members of each case. Too few may mean that a file of perturbed members was not given."""
     usual = int(np.median(list(counts.values())))
-    if few := [planned.cases[case] for case, count in counts.items() if count < usual]:
+    if few := [planned.cases[case] for case, count in counts.items() if count < usual and case != planned.forecast]:
         notices.add(
             "incomplete_start",
             f"{name}: most starts have {usual} members or more, but there are fewer for {listed(few[::-1], 4)}. They "

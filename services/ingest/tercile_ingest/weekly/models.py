@@ -26,7 +26,7 @@ _REAL_FALL = 1.0
 
 
 @dataclass
-class _File:
+class ModelFile:
     array: xr.DataArray
     steps: Steps
     window: Window
@@ -47,9 +47,12 @@ class _File:
     @cached_property
     def held(self) -> Array:
         """The positions of the starts that have values. Providers list others too, full of gaps."""
-        leads = np.array([min(1, self.array.sizes["lead"] - 1)])
-        read = self.read(np.arange(self.days.size), leads)
-        return np.array([at for at, values in read if np.isfinite(values[..., self.weights.cells]).any()], int)
+        held, count = np.zeros(self.days.size, bool), self.array.sizes["lead"]
+        # One lead settles it for nearly every start that has any.
+        for leads in (np.array([min(1, count - 1)]), np.unique(np.linspace(0, count - 1, 5).astype(int))):
+            for at, values in self.read(np.flatnonzero(~held), leads):
+                held[at] = np.isfinite(values[..., self.weights.cells]).any()
+        return np.flatnonzero(held)
 
 
 @dataclass
@@ -64,25 +67,26 @@ class Model:
         return self.source.name
 
     @cached_property
-    def _files(self) -> list[_File]:
+    def _files(self) -> list[ModelFile]:
         steps, files = iter(steps_of(self.source.arrays, self.notices)), []
         for stack in self.source.stacks:
             window, weights = windowed(stack.space, {"own": self.places.weights(stack.space)})
-            files += [_File(array, next(steps), window, weights["own"]) for array in stack.arrays]
+            files += [ModelFile(array, next(steps), window, weights["own"]) for array in stack.arrays]
         return files
 
     @cached_property
     def starts(self) -> Array:
         return np.unique(np.concatenate([file.days[file.held] for file in self._files]))
 
-    def steps_at(self, case: np.datetime64) -> list[tuple[int, Steps]]:
-        """For each file with the start that serves a case, the days by which that comes first, and its steps."""
+    def files_at(self, case: np.datetime64) -> list[ModelFile]:
+        """Those with the start that serves a case."""
         (start,) = latest_before(self.starts, np.array([case]))
-        return [((case - start) // DAY, file.steps) for file in self._files if start in file.days[file.held]]
+        return [file for file in self._files if start in file.days[file.held]]
 
-    def arrays_at(self, case: np.datetime64) -> list[xr.DataArray]:
-        (start,) = latest_before(self.starts, np.array([case]))
-        return [file.array for file in self._files if start in file.days[file.held]]
+    def step_days(self, case: np.datetime64) -> float:
+        """The days in each value, where that is labelled as a total of its own; else 1."""
+        steps = [file.steps for file in self.files_at(case) if file.steps.kind == "total"]
+        return max([1.0, *(float((each.ends - each.begins).max()) / 24 for each in steps)])
 
     def ensembles(
         self, cases: Array, periods: Sequence[Period], progress: Callable[[float], None]
@@ -97,7 +101,7 @@ class Model:
         self._tell()
         return {case: joined(self.name, found.pop(case), self.notices) for case in sorted(found)}
 
-    def _runs(self, file: _File, own: Array, periods: Sequence[Period]) -> Iterator[tuple[int, Runs]]:
+    def _runs(self, file: ModelFile, own: Array, periods: Sequence[Period]) -> Iterator[tuple[int, Runs]]:
         """`own` is the start that serves each case."""
         recipes = {
             at: {
@@ -118,7 +122,7 @@ class Model:
                         cells[:, number] = self._combined(file, values, weights[leads], periods[number].name)
                 yield case, Runs(file.array, at, file.weights(cells).astype(np.float32))
 
-    def _combined(self, file: _File, values: Array, weights: Array, period: str) -> Array:
+    def _combined(self, file: ModelFile, values: Array, weights: Array, period: str) -> Array:
         """A gap in any step that counts leaves a gap."""
         found = np.einsum("l,lmc->mc", weights[weights != 0], values[weights != 0])
         if file.steps.kind != "from_start" or file.array.attrs.get("anomaly"):

@@ -54,10 +54,13 @@ def observed_at(
     weights = places.observed_weights(own, notices) if isinstance(places, RegionPlaces) else None
     units = _units(source)
     record = _record(source, own, slice(None) if weights is None else weights.cells, shift, wanted)
-    if early := [array["time"].values for array in source.arrays if is_preliminary(array)]:
-        if wanted(days := np.concatenate(early).astype("datetime64[D]")).any():
-            said = f"its values from {days.min()} to {days.max()} are preliminary"
-            notices.add("preliminary_data", f"{source.name}: {said}, and final ones may differ.")
+    early = [array["time"].values.astype("datetime64[D]") for array in source.arrays if is_preliminary(array)]
+    if early and wanted(days := np.concatenate(early)).any():
+        said = f"its values from {days.min()} to {days.max()} are preliminary"
+        notices.add("preliminary_data", f"{source.name}: {said}, and final ones may differ.")
+    if source.quantity == "rainfall" and not record.total and record.is_daily:
+        # Anomalies are averaged, like any other variable.
+        units = "mm/day"
     if weights is None:
         return Observed(record, units)
     links = Weights(weights.matrix, np.arange(weights.cells.size))
@@ -122,7 +125,7 @@ def _record(
     values = np.full((dated.size, count), np.nan, np.float32)
     for stack in source.stacks:
         _fill(values, stack, own, sites, dated, days)
-    total = source.quantity == "rainfall"
+    total = source.quantity == "rainfall" and not source.first.attrs.get("anomaly")
     return DailyRecord(values, dated + shift * DAY, days, total)
 
 

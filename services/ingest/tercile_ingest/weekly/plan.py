@@ -6,15 +6,18 @@ import numpy as np
 
 from tercile_ingest.formats.lazy import Array
 from tercile_ingest.meaning.dates import DAY
+from tercile_ingest.meaning.origins import tell_shortfalls
 from tercile_ingest.weekly import cases as dating
-from tercile_ingest.weekly.cases import MOST_LAG, NEAR_DAYS, Period, latest_before, years_near
+from tercile_ingest.weekly.cases import MOST_LAG, NEAR_DAYS, Period, day_in_year, latest_before, years_near
 from tercile_ingest.weekly.models import Model
 from tercile_shared.climate import MIN_YEARS
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices, listed
 from tercile_shared.specs.weekly import WeeklySpec
+from tercile_shared.weeks import WEEKS
 
 _SHORTEST_WEEK = 5
+_REMEDY = " Give each model's forecast together with its reforecasts for that time of year, or choose another --start."
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ def plan(spec: WeeklySpec, models: list[Model], notices: Notices) -> Plan:
     first = next(model for model in kept if start in model.starts)
     cases = dating.cases_of(first.starts, (model.starts for model in kept if model is not first))
     for model in kept:
+        tell_shortfalls(model.name, [file.array for file in model.files_at(start)], notices)
         if (own := latest_before(model.starts, np.array([start]))[0]) != start:
             said = f"its latest start is {own}, so its leads are moved to the same days as those from {start}."
             notices.add("earlier_start", f"{model.name}: {said}", "info")
@@ -51,10 +55,7 @@ def plan(spec: WeeklySpec, models: list[Model], notices: Notices) -> Plan:
     if own_weeks:
         said = listed([f"{name} is {days} days from day {lead}" for name, (lead, days) in own_weeks.items()])
         notices.add("own_periods", f"{first.name}: its own periods are used. Where 0 is the start day, {said}.", "info")
-    return Plan(start, kept, cases, dating.weeks(cases, own_weeks or dating.WEEKS))
-
-
-_REMEDY = " Give each model's forecast together with its reforecasts for that time of year, or choose another --start."
+    return Plan(start, kept, cases, dating.weeks(cases, own_weeks or WEEKS))
 
 
 def _start(spec: WeeklySpec, models: list[Model]) -> np.datetime64:
@@ -76,18 +77,18 @@ def _start(spec: WeeklySpec, models: list[Model]) -> np.datetime64:
 def _lack(model: Model, start: np.datetime64) -> str:
     if np.isnat(latest_before(model.starts, np.array([start]))[0]):
         return f"no forecast from {start} or the {MOST_LAG} days before"
-    if (years := years_near(model.starts, start).size) < MIN_YEARS:
+    if (years := years_near(model.starts, start)) < MIN_YEARS:
         return (
-            f"reforecasts within {NEAR_DAYS} days of {start.item():%-d %B} in {years} other years than {start.item():%Y}, "
-            f"and {MIN_YEARS} are needed"
+            f"reforecasts within {NEAR_DAYS} days of {day_in_year(start)} in {years} years besides "
+            f"{start.item():%Y}, and {MIN_YEARS} are needed"
         )
     return ""
 
 
 def _own_weeks(model: Model, start: np.datetime64) -> dict[str, tuple[int, int]]:
     """A file of weeks, such as CPT's, whose days are those of none of Tercile's."""
-    held = [steps for _, steps in model.steps_at(start)]
-    if any(steps.weights(*span) is not None for steps in held for span in dating.WEEKS.values()):
+    held = [file.steps for file in model.files_at(start)]
+    if any(steps.weights(*span) is not None for steps in held for span in WEEKS.values()):
         return {}
     hours = {
         pair for steps in held if steps.kind != "from_start" for pair in zip(steps.begins, steps.ends, strict=True)

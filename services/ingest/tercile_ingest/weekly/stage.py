@@ -11,13 +11,14 @@ from tercile_ingest.formats.lazy import Array
 from tercile_ingest.geography.places import Places
 from tercile_ingest.geography.regions import as_geojson
 from tercile_ingest.intraseasonal.loading import contents, gathered
+from tercile_ingest.meaning.dates import years_of
 from tercile_ingest.meaning.units import UNKNOWN
 from tercile_ingest.seasonal.belonging import refuse_observed_models
 from tercile_ingest.seasonal.gather import member_mean
 from tercile_ingest.seasonal.prepare import require_cover
 from tercile_ingest.seasonal.stage import noticing
 from tercile_ingest.weekly import checks
-from tercile_ingest.weekly.cases import NEAR_DAYS, Period, near_in_year, years_near
+from tercile_ingest.weekly.cases import Period, near_in_year, years_near
 from tercile_ingest.weekly.inputs import DailyInputs
 from tercile_ingest.weekly.members import Ensemble
 from tercile_ingest.weekly.models import Model
@@ -88,11 +89,11 @@ def _prepare(job: Job[WeeklySpec], inputs: DailyInputs, notices: Notices) -> Non
         "quantity": inputs.quantity,
         "units": "degC" if observed.units == UNKNOWN and any(matching.values()) else observed.units,
         "start_date": str(planned.start),
-        "forecast_year": planned.start.item().year,
+        "forecast_year": int(years_of(planned.start)),
         "periods": spec.periods,
     }
     zeros = xr.DataArray(np.zeros(list(places.sizes.values()), np.int8), places.coords, places.dims)
-    job.save(weeks.OBSERVED, observed.dataset().assign(places=zeros, **index).assign_attrs(attrs))
+    job.save(weeks.OBSERVED, observed.dataset().assign({"places": zeros} | index).assign_attrs(attrs))
     outlines = as_geojson(inputs.regions) if inputs.regions else b""
     for position, (number, models) in enumerate(periods):
         part = job.part(weeks.part_of(planned.periods[number].name, position))
@@ -158,8 +159,8 @@ def _lack(planned: Plan, read: _Read, number: int) -> str:
     held = [case for case, each in read.ensembles.items() if np.isfinite(each.values[:, number]).any()]
     if at not in held:
         return f"has no steps that make up the {period.days[at]} days from {period.first[at]}"
-    if (years := years_near(planned.cases[held], planned.start).size) < MIN_YEARS:
-        return f"has reforecasts of those days in {years} years within {NEAR_DAYS} days of this start, and needs {MIN_YEARS}"
+    if (years := years_near(planned.cases[held], planned.start)) < MIN_YEARS:
+        return f"has them in only {years} years of reforecasts near this time of year, and needs {MIN_YEARS}"
     return ""
 
 
@@ -190,7 +191,9 @@ def _checked(
         for each, own in zip(unchecked, members, strict=True):
             mean = np.full(truth.shape, np.nan, np.float32)
             mean[list(own)] = [member_mean(values[None])[0] for values in own.values()]
-            pairs = checks.Pairs(each.model.source, mean, truth, float(period.days.mean()))
+            pairs = checks.Pairs(
+                each.model.source, mean, truth, float(period.days.mean()), each.model.step_days(planned.start)
+            )
             checks.doubt_model(pairs, planned.cases, planned.start, inputs.places, notices)
             checks.doubt_sizes(each.model.name, {case: len(values) for case, values in own.items()}, planned, notices)
             matching[each.model.name] = checks.units_match(pairs, inputs.observed, observed.units, notices)

@@ -4,7 +4,7 @@ import numpy as np
 
 from tercile_ingest.formats.lazy import Array, check_size, in_memory
 from tercile_ingest.meaning.cells import is_number
-from tercile_ingest.meaning.daily import MonthlyRule
+from tercile_ingest.meaning.daily import MonthlyRule, NoWholeMonth
 from tercile_ingest.meaning.data_files import DataFile
 from tercile_ingest.meaning.dates import DAY, days_in, first_days
 from tercile_ingest.meaning.field import Field, without_gap_codes
@@ -57,7 +57,7 @@ def as_field(name: str, series: list[Series], positions: Positions, file: DataFi
     if not np.isfinite(values).any() and "start" not in raw.axes:
         marks = found.columns[0][0].numbers.marks["missing"]
         lacks = _no_whole_month(marks, quantity, file) if raw.screened else f"no values of {name}"
-        raise InputError(f"{file.name} has {lacks}.")
+        raise (NoWholeMonth if raw.screened else InputError)(f"{file.name} has {lacks}.")
     located = {spelling(key): at for key, at in positions.items()}
     at = np.array([located.get(spelling(station), (np.nan, np.nan)) for station in names])
     raw.fetch, raw.positions = in_memory(values), (at[:, 0], at[:, 1]) if np.isfinite(at).any() else None
@@ -106,8 +106,8 @@ def _from_days(raw: Field, records: Records, names: list[str], file: DataFile, n
     if file.options.daily:
         if periods.kind != "days" or "lead" in records:
             raise InputError(
-                f"{file.name} has no days to keep: it holds {'leads' if 'lead' in records else periods.kind}. Read it "
-                "without daily."
+                f"{file.name} has no days to keep: it holds {'leads' if 'lead' in records else periods.kind}. Give a "
+                "table of days, or read it without daily."
             )
         raw.period = "days"
         return records
@@ -116,6 +116,8 @@ def _from_days(raw: Field, records: Records, names: list[str], file: DataFile, n
     rule = MonthlyRule(file, total=quantity == "rainfall" and change.units != "mm/day", rainfall=quantity == "rainfall")
     records["value"] = _screened(records["value"], change, periods, file, notices)
     raw.span, raw.period, raw.screened = 1, "months", True
+    if periods.kind == "days":
+        raw.attrs |= days.extent(records)
     return days.to_months(records, periods, rule, notices)
 
 

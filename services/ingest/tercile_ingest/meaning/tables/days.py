@@ -110,6 +110,16 @@ def _tell_impossible(records: Records, file: InputFile, notices: Notices) -> Non
         notices.add("impossible_date", f"{file.name}: {count} values on dates such as 30 February are left out.{rest}")
 
 
+def extent(records: Records) -> dict[str, str]:
+    """The first and last day with a value, as the attribute `days`: the months alone would not show them."""
+    held = np.isfinite(records["value"])
+    months, days = records["month"][held], records["day"][held]
+    if not months.size:
+        return {}
+    ends = [(end(months), end(days[months == end(months)])) for end in (np.min, np.max)]
+    return {"days": " ".join(f"{first_days(np.asarray(month)) + (day - 1) * DAY}"[:10] for month, day in ends)}
+
+
 def to_months(records: Records, periods: Periods, rule: MonthlyRule, notices: Notices) -> Records:
     name, values = rule.file.name, records["value"]
     notices.add("daily_to_monthly", f"{name}: {rule.in_words(periods.kind)}", "info")
