@@ -20,7 +20,7 @@ from tercile_shared.terciles import CATEGORY_LABELS, whole_percentages
 from tercile_shared.wording import number
 
 _PLACE_DIMS = ("lat", "lon", "region", "station")
-_PLACE_SCORES = ("rpss", "msss", "local_rpss", "local_msss", "skill_class", "sample_size")
+_PLACE_SCORES = ("rpss", "msss", "local_rpss", "local_msss", "crpss", "local_crpss", "skill_class", "sample_size")
 
 
 class SummaryQuery(PlaceChoice, SourceQuery):
@@ -45,6 +45,8 @@ class Exceedance(BaseModel):
     amount: float
     forecast: float
     climatology: float
+    percentage: str = Field(description="The forecast's chance, as it is printed.", examples=["62%"])
+    usual_percentage: str = Field(description="The same for `climatology`.", examples=["48%"])
     lead: str = Field(examples=["62% chance of more than 300 mm."])
     text: str = Field(examples=["In an ordinary year of 1991–2020 the chance is 48%."])
 
@@ -138,14 +140,21 @@ def _facts(forecast: xr.Dataset, scores: xr.Dataset, normal: str, units: str, de
     def amount(name: str, unit: str = units) -> str:
         return f"{number(forecast[name].item(), decimals)} {unit}".strip()
 
-    rpss, msss = (number(scores[name].item(), 3, signed=True) for name in ("rpss", "msss"))
     facts = {"Forecast": amount("value"), f"Normal, {normal}": amount("climatology")}
     if not forecast["dry"].item():
         facts["Near normal"] = f"{amount('lower_tercile', '')} to {amount('upper_tercile')}"
         if "percent_departure" in forecast:
             facts["Departure"] = number(forecast["percent_departure"].item(), 0, signed=True, unit="%")
-    cases = f"{number(scores['sample_size'].item(), 0)} {'forecasts' if weeks.is_weekly(forecast.attrs) else 'years'}"
-    return facts | {"Past skill": f"RPSS {rpss}, MSSS {msss}, over {cases}"}
+    return facts | {"Past skill": _past_skill(scores)}
+
+
+def _past_skill(scores: xr.Dataset) -> str:
+    """A week is judged by its whole distribution, as a dry one has no terciles to score."""
+    names, cases = ["rpss", "msss"], "years"
+    if weeks.is_weekly(scores.attrs):
+        names, cases = ["crpss", *(name for name in names if scores[name].notnull().item())], "forecasts"
+    said = ", ".join(f"{name.upper()} {number(scores[name].item(), 3, signed=True)}" for name in names)
+    return f"{said}, over {number(scores['sample_size'].item(), 0)} {cases}"
 
 
 def _methods(forecast: xr.Dataset, skill: xr.Dataset) -> list[MethodAtPlace]:
@@ -187,6 +196,8 @@ def _exceedances(forecast: xr.Dataset, amounts: list[float], normal: str, units:
             amount=amount,
             forecast=own,
             climatology=usual,
+            percentage=wording.chance(own),
+            usual_percentage=wording.chance(usual),
             lead=f"{wording.chance(own)} chance of more than {amount:.10g} {units}".strip() + ".",
             text=f"{usually} the chance {'was' if is_weekly else 'is'} {wording.chance(usual)}.",
         )
