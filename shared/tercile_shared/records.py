@@ -103,6 +103,9 @@ class DatasetSummary(BaseModel):
     sizes: dict[str, int] = Field({}, description="The length of each dimension.")
     first: date | None = Field(None, description="The first start of forecasts, or the first observed period.")
     last: date | None = Field(None, description="The last start or observed period that holds any value.")
+    days: tuple[date, date] | None = Field(
+        None, description="Of a table of days, whose other facts are of its months: the first and last with a value."
+    )
     start_months: list[int] = []
     leads: list[int] = []
     box: tuple[float, float, float, float] | None = Field(None, description="West, south, east, north.")
@@ -114,6 +117,11 @@ class DatasetSummary(BaseModel):
     def in_days(self) -> bool:
         """Whether its leads, or the periods that it states, are counted in days or hours and not in months."""
         return self.details.get("Leads are in") in ("days", "hours") or "Days in each value" in self.details
+
+    @property
+    def span(self) -> tuple[date, date] | None:
+        """Its first and last date, to the day where it has days."""
+        return self.days or ((self.first, self.last) if self.first and self.last else None)
 
     @property
     def is_yearly(self) -> bool:

@@ -135,6 +135,7 @@ def _summary(array: xr.DataArray, form: str) -> DatasetSummary:
         sizes={str(dim): size for dim, size in array.sizes.items()},
         first=_date(array[time].values[0]) if time else None,
         last=_last_with_values(array, time) if time else None,
+        days=array.attrs["days"].split() if "days" in array.attrs else None,
         start_months=sorted({int(m) % 12 + 1 for m in months_of(array["start"].values)}) if time == "start" else [],
         leads=array["lead"].values.tolist() if "lead" in array.dims else [],
         box=_box(array["lat"].values, array["lon"].values) if {"lat", "lon"} <= set(array.coords) else None,
@@ -177,6 +178,7 @@ def _merged(summaries: list[DatasetSummary]) -> DatasetSummary:
     """An archive's files. Sizes are each dimension's longest in one file, but dates that follow on add up."""
     dims = dict.fromkeys(dim for summary in summaries for dim in summary.sizes)
     dated = sorted((summary.first, summary.last) for summary in summaries if summary.first and summary.last)
+    days = [day for summary in summaries for day in summary.days or ()]
     in_turn = len(dated) == len(summaries) and all(before[1] < after[0] for before, after in pairwise(dated))
     common = {
         key: text for key, text in summaries[0].details.items() if all(s.details.get(key) == text for s in summaries)
@@ -192,6 +194,7 @@ def _merged(summaries: list[DatasetSummary]) -> DatasetSummary:
             },
             "first": min(filter(None, (summary.first for summary in summaries)), default=None),
             "last": max(filter(None, (summary.last for summary in summaries)), default=None),
+            "days": (min(days), max(days)) if days else None,
             "start_months": sorted({month for summary in summaries for month in summary.start_months}),
             "leads": sorted({lead for summary in summaries for lead in summary.leads}),
             "names": list(dict.fromkeys(name for summary in summaries for name in summary.names))[:_NAMES_SHOWN],

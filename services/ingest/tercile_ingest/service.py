@@ -3,6 +3,7 @@
 Readers are imported when they are first needed, so that an idle worker stays small.
 """
 
+from datetime import timedelta
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ import sqlalchemy as sa
 from tercile_shared import events
 from tercile_shared.errors import InputError
 from tercile_shared.fetching import PROVIDER_PREFIX, FetchRequest
+from tercile_shared.months import add_months
 from tercile_shared.notices import Notices
 from tercile_shared.preview import Preview
 from tercile_shared.records import Artifact, Input
@@ -39,6 +41,7 @@ def wire(resources: Resources, observer: Observer | None = None) -> Service:
 
 def _describe(resources: Resources, event: events.DatasetSubmitted) -> events.DatasetReady:
     from tercile_ingest.describe import describe
+    from tercile_ingest.meaning.daily import NoWholeMonth
 
     def reading(file: Input, **outcome: Any) -> events.DatasetReady:
         summary = describe(_stored(resources, file), notices := Notices())
@@ -47,9 +50,21 @@ def _describe(resources: Resources, event: events.DatasetSubmitted) -> events.Da
             dataset_id=event.dataset_id, summary=summary, notices=notices, asked=asked, **outcome
         )
 
+    def by_day() -> events.DatasetReady | None:
+        """A table too short to hold a whole month, such as last week's rainfall, is of use if its days are kept."""
+        options = event.file.options.model_copy(update={"daily": True})
+        try:
+            ready = reading(event.file.model_copy(update={"options": options}), fallback=options)
+        except InputError:
+            return None
+        span, day = ready.summary.span, timedelta(days=1)
+        return ready if span and add_months(span[0] - day, 2) > span[1] + day else None
+
     try:
         return reading(event.file)
     except InputError as error:
+        if isinstance(error, NoWholeMonth) and (ready := by_day()):
+            return ready
         if event.fallback is None:
             raise
         # A mistaken option must not take a file out of its series.
