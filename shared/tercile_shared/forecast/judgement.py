@@ -8,6 +8,7 @@ import xarray as xr
 from tercile_shared import weeks
 from tercile_shared.bulletins import Adjustment
 from tercile_shared.errors import InputError
+from tercile_shared.forecast.stored import with_periods
 from tercile_shared.kernels import Array
 from tercile_shared.months import plain
 from tercile_shared.notices import box_text, listed
@@ -60,10 +61,7 @@ def by_period(result: xr.Dataset, derive: Callable[[xr.Dataset], xr.Dataset]) ->
     """What `derive` makes of each period of a weekly result, joined again. Another result is its one period."""
     if "period" not in result.dims:
         return derive(result)
-    each = [derive(weeks.in_part(result, part)) for part in weeks.parts(result)]
-    joined = xr.concat(each, "period", data_vars="all", coords="minimal", compat="override", join="exact")
-    joined.attrs = dict(result.attrs)
-    return joined.assign_coords({name: own.variable for name, own in result.coords.items() if "period" in own.dims})
+    return with_periods([derive(weeks.in_part(result, part)) for part in weeks.parts(result)])
 
 
 def where_of(adjustment: Adjustment) -> str:

@@ -1,7 +1,7 @@
 """Which of a schedule's sources have a period's data."""
 
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -46,7 +46,7 @@ def of_sources(
                 name=name,
                 role=role,
                 state="partial" if shortfall else "arrived" if found else "late" if overdue else "awaited",
-                latest=latest(downloads, references),
+                latest=latest(downloads, references, plan),
                 used=None if run_spec is None else name in run_spec[f"{role}s"],
                 message=f"It has {shortfall}." if shortfall else "" if found else downloads.why_not(references),
             )
@@ -54,8 +54,9 @@ def of_sources(
     return arrivals
 
 
-def latest(downloads: Downloads, references: list[str]) -> date | None:
-    days = (row.last_date for reference in references for row in downloads.behind(reference))
+def latest(downloads: Downloads, references: list[str], plan: Plan) -> date | None:
+    by_month = plan.spec.kind == "seasonal"
+    days = (each.last if by_month or not each.days else each.days[1] for each in _summaries(downloads, references))
     return max(filter(None, days), default=None)
 
 
@@ -128,8 +129,9 @@ def _holds(summary: DatasetSummary, spec: RunSpec, period: date, end: date, *, p
     if summary.first is None or summary.last is None:
         return False
     if summary.start_months or spec.kind != "seasonal":
-        starts = summary.start_months
-        return summary.first < end and summary.last >= period and (not starts or period.month in starts)
+        # A week may begin in one month and have its start in the next.
+        starts, months = summary.start_months, {period.month, (end - timedelta(days=1)).month}
+        return summary.first < end and summary.last >= period and (not starts or not months.isdisjoint(starts))
     if predictor:
         return summary.first < end and summary.last >= add_months(period, -1)
     season, year = provided.main_target(spec, period)

@@ -92,7 +92,7 @@ def shown(scope: Scope, outlook: Row, period: date, occurrence: Row | None) -> I
         else "",
         deadline=plan.deadline(period),
         arrivals=arrivals.of_sources(downloads, plan, period, now(), run.spec if run else None),
-        observed_until=arrivals.latest(downloads, [plan.spec.observations]),
+        observed_until=arrivals.latest(downloads, [plan.spec.observations], plan),
         run_id=run.id if run else None,
         run_state=run.state if run else None,
         progress=run.progress if run else None,

@@ -173,6 +173,8 @@ def _join(scope: Scope, row: Row, file: Found, source: _Source | None, remark: s
 
 
 def _is_monthly(summary: DatasetSummary) -> bool:
+    if summary.days:
+        return False
     steps = summary.sizes.get("time", 0) - 1
     days = (summary.last - summary.first).days if summary.first and summary.last else 0
     return "Months in each value" in summary.details or (steps > 1 and days >= 28 * steps)
@@ -183,10 +185,11 @@ def _holding(file: Found, spec: TercileSpec) -> str:
     last, starts = file.summary.last, file.summary.start_months
     if last is None:
         return ", but it holds no values"
-    month = ABBREVIATIONS[last.month - 1]
     if spec.kind == "weekly":
-        held = "values up to" if not starts else "the start of" if file.summary.first == last else "starts up to"
-        return f", with {held} {last.day} {month} {last.year}"
+        first, last = file.summary.span or (last, last)
+        held = "values up to" if not starts else "the start of" if first == last else "starts up to"
+        return f", with {held} {last.day} {last:%b %Y}"
+    month = ABBREVIATIONS[last.month - 1]
     if not starts:
         return f", with values up to {month} {last.year}"
     is_issued = not spec.starts or "all" in spec.starts or month in spec.starts

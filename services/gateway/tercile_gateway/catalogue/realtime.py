@@ -36,11 +36,9 @@ def score_if_observed(scope: Scope, publication: Row, new_ids: Collection[str] |
     if series is None:
         return
     observed = [row for row in datasets.behind(scope, datasets.SERIES_PREFIX + series) if row.state == "ready"]
-    news = [row for row in observed if new_ids is None or row.id in new_ids]
-    if any(
-        any(_overlaps(row, *days) for row in news) and _is_observed(run.kind, observed, *days)
-        for days in _days_to_observe(scope, run)
-    ):
+    held = {row.id: DatasetSummary.model_validate(row.summary) for row in observed}
+    news = [summary for dataset_id, summary in held.items() if new_ids is None or dataset_id in new_ids]
+    if any(_brings(run.kind, news, [*held.values()], *days) for days in _days_to_observe(scope, run)):
         verification = _start(scope, run, publication, series, observed)
         scope.change(tables.publication, publication.id, verification_run_id=verification.id)
 
@@ -85,22 +83,27 @@ def _observed_series(scope: Scope, run: Row) -> str | None:
     return dataset.series if dataset else None
 
 
-def _overlaps(dataset: Row, first: date, last: date) -> bool:
-    summary = DatasetSummary.model_validate(dataset.summary)
-    return bool(summary.first and summary.last and summary.first <= last and summary.last >= first)
+def _brings(kind: str, news: list[DatasetSummary], held: list[DatasetSummary], first: date, last: date) -> bool:
+    """Whether the new datasets have something of a period, and all that are held have the whole of it.
 
-
-def _is_observed(kind: str, observed: list[Row], first: date, last: date) -> bool:
-    """Daily files must span every day between them.
-
-    Monthly data must reach the target's last month; a yearly value may be stamped with its first.
+    Daily files must span every day between them. Monthly data must reach the last month, though a yearly value may be
+    stamped with the first.
     """
-    summaries = [DatasetSummary.model_validate(row.summary) for row in observed]
-    spans = [(each.first, each.last, each.is_yearly) for each in summaries if each.first and each.last]
     if kind == "seasonal":
-        return any(ends >= (first if is_yearly else last.replace(day=1)) for _, ends, is_yearly in spans)
-    days = (first + _DAY * number for number in range((last - first).days + 1))
-    return all(any(begins <= day <= ends for begins, ends, _ in spans) for day in days)
+        return any(each.first and each.last and each.first <= last and each.last >= first for each in news) and any(
+            each.last and each.last >= (first if each.is_yearly else last.replace(day=1)) for each in held
+        )
+    days = [first + _DAY * number for number in range((last - first).days + 1)]
+    return any(_has(news, day) for day in days) and all(_has(held, day) for day in days)
+
+
+def _has(summaries: list[DatasetSummary], day: date) -> bool:
+    """A value for several days is dated by the first of them."""
+    return any(
+        each.span[0] <= day < each.span[1] + _DAY * int(each.details.get("Days in each value", 1))
+        for each in summaries
+        if each.span
+    )
 
 
 def _start(scope: Scope, run: Row, publication: Row, series: str, observed: list[Row]) -> Row:

@@ -26,7 +26,7 @@ _DAYS = re.compile(
     rf"(?P<day>\d\d?)(?P<of> de)? (?P<month>{_WORD})(?: de)? (?P<year>{_YEAR})\b"
 )
 _BEFORE_DAYS = re.compile(
-    r"\b((for|pour|para) )?((the|la|a) )?(week of|semaine du|semana del?|for|from|du|del) $", re.I
+    r"\b((for|pour|para) )?((the|la|a) )?(week of|semaine du|semana del?|for|from|to|du|del) $", re.I
 )
 _WEEK_NUMBER = re.compile(rf"\b{_YEAR}-W\d\d\b|\b(week|semaine|semana) \d\d?(,| of| de)? {_YEAR}\b", re.I)
 

@@ -20,7 +20,7 @@ from tercile_gateway.results.filters import Filters, Format
 from tercile_gateway.results.library import Library
 from tercile_gateway.results.lookup import Entry, Found, Part
 from tercile_gateway.results.selection import only_fields, selector
-from tercile_shared import exports
+from tercile_shared import exports, weeks
 from tercile_shared.forecast.judgement import by_period
 from tercile_shared.forecast.stored import SAMPLE_DIMS, normal_years
 from tercile_shared.netcdf import write_netcdf
@@ -43,6 +43,8 @@ _BRIEF_SCORES = (
     *("area_skill_class", "correlation", "anomaly_correlation", "place_rmse", "u_rmse", "v_rmse"),
     *("adjusted_correlation", "local_rpss", "local_msss", "value_skill_shown"),
 )
+# A week's class of skill rests on these.
+_BRIEF_WEEKLY_SCORES = ("crpss", "local_crpss", "area_crpss")
 _PLACES = {"lat", "station", "region", "mode"}
 
 
@@ -125,7 +127,8 @@ def check_size(values: int, other_remedy: str = "") -> None:
 
 def _brief(skill: xr.Dataset) -> xr.Dataset:
     """Beside a place's forecast a plain name must mean that place's score, so the whole area's are called `area_*`."""
-    brief = skill[[name for name in _BRIEF_SCORES if name in skill]]
+    wanted = [*_BRIEF_SCORES, *(_BRIEF_WEEKLY_SCORES if weeks.is_weekly(skill.attrs) else ())]
+    brief = skill[[name for name in wanted if name in skill]]
     if "u_rmse" in brief:
         brief = brief.rename(rmse="height_rmse")
     names = {str(name): _brief_name(str(name), score) for name, score in brief.items()}

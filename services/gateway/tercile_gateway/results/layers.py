@@ -15,7 +15,7 @@ from tercile_gateway.results.library import Library
 from tercile_gateway.results.lookup import Found
 from tercile_gateway.results.selection import selector
 from tercile_gateway.scope import Request
-from tercile_shared import distribution, scales
+from tercile_shared import distribution, scales, weeks
 from tercile_shared.colours import Scale
 from tercile_shared.errors import InputError
 from tercile_shared.places import Places
@@ -142,7 +142,8 @@ def _painted(
     quantity, no_skill = forecast.attrs["quantity"], scores["skill_class"] == 0
     if query.layer == "probability":
         colours = scales.tercile_colours(forecast["probability"], forecast["dry"], quantity)
-        return colours, no_skill, scales.tercile_legend(quantity, dry=bool(forecast["dry"].any()))
+        dry, weekly = bool(forecast["dry"].any()), weeks.is_weekly(forecast.attrs)
+        return colours, no_skill, scales.tercile_legend(quantity, dry=dry, weekly=weekly)
     if query.layer == "skill":
         return scales.skill_colours(scores["skill_class"]), None, scales.skill_legend()
     if query.layer == "exceedance" and query.amount is not None:

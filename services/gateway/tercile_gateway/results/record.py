@@ -17,12 +17,14 @@ from tercile_shared.method_names import method_name
 from tercile_shared.places import Places
 from tercile_shared.terciles import favoured
 
-_ERRORS = ("yearly_rps", "yearly_rps_climatology", "yearly_squared_error", "yearly_squared_error_climatology")
+# Each has a partner that ends in `_climatology`. A verification by release 1.0.0 has no CRPS.
+_ERRORS = ("yearly_rps", "yearly_squared_error", "yearly_crps")
 
 
 class Scores(BaseModel):
     rpss: float | None = Field(description="Above 0, the probabilities beat climatology.")
     msss: float | None = Field(description="Above 0, the values beat climatology.")
+    crpss: float | None = Field(None, description="Above 0, the distribution beat climatology. Dry weeks count too.")
     issued_rpss: float | None = Field(
         None, description="As `rpss`, which is the objective forecast's, but with the forecaster's adjustments."
     )
@@ -120,13 +122,21 @@ def _scored(scope: Scope, library: Library, publication: Row) -> list[_Scored]:
 def _measured(
     library: Library, verification: lookup.Found, part: str, publication: Row
 ) -> tuple[list[float] | None, float | None]:
-    skill: xr.Dataset = library.read(verification, "skill", part, lambda whole: whole[list(_ERRORS)])
+    skill = library.read(
+        verification, "skill", part, lambda whole: whole[[name for name in whole if str(name).startswith(_ERRORS)]]
+    )
+
+    def pair(name: str, source: str) -> list[float]:
+        return [
+            float(skill[each].sel(source=source).sum(skipna=False)) if each in skill else np.nan
+            for each in (name, f"{name}_climatology")
+        ]
+
     method = skill.attrs["headline_source"]
-    errors = [float(skill[name].sel(source=method).sum(skipna=False)) for name in _ERRORS]
+    as_issued = AS_ISSUED if publication.adjusted else method
+    errors = [*(error for name in _ERRORS for error in pair(name, method)), *pair(_ERRORS[0], as_issued)]
     if verification.is_weekly and np.isnan(errors).all():
         return None, None
-    as_issued = AS_ISSUED if publication.adjusted else method
-    errors += [float(skill[name].sel(source=as_issued).sum(skipna=False)) for name in _ERRORS[:2]]
     return errors, _hit_share(library, verification, part, as_issued)
 
 
@@ -173,10 +183,11 @@ def _hit_share(library: Library, verification: lookup.Found, part: str, source: 
 
 def _scores(errors: list[list[float]]) -> Scores:
     """Errors are summed over forecasts before they are compared, as a mean of ratios would favour easy years."""
-    table = np.array(errors).reshape(-1, 3, 2)
+    table = np.array(errors).reshape(-1, 4, 2)
 
     def skill(pairs: np.ndarray) -> float | None:
         forecast, climatology = pairs[np.isfinite(pairs).all(axis=1)].sum(axis=0)
         return float(1 - forecast / climatology) if climatology > 0 else None
 
-    return Scores(rpss=skill(table[:, 0]), msss=skill(table[:, 1]), issued_rpss=skill(table[:, 2]))
+    rpss, msss, crpss, issued_rpss = (skill(table[:, number]) for number in range(4))
+    return Scores(rpss=rpss, msss=msss, crpss=crpss, issued_rpss=issued_rpss)

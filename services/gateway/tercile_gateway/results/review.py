@@ -78,7 +78,7 @@ def review(scope: Scope, library: Library, outlook: Row, occurrence: Row) -> Rev
         comparable=comparable,
         changes=changes,
         problem=problem,
-        legend=scales.tercile_legend(now.attrs["quantity"], dry=bool(now["dry"].any())),
+        legend=scales.tercile_legend(now.attrs["quantity"], dry=bool(now["dry"].any()), weekly=found.is_weekly),
     )
 
 

@@ -40,7 +40,7 @@ def select(
     dataset: xr.Dataset, filters: Filters, shapes: Shapes, aliases: Callable[[], Aliases] = dict, *, strict: bool = True
 ) -> xr.Dataset:
     """Dimensions are kept even where one label is left. Unless `strict`, what the dataset lacks is passed over."""
-    if filters.start and weeks.is_weekly(dataset.attrs):
+    if filters.start and weeks.is_weekly(dataset.attrs) and (strict or "start" in dataset.dims):
         dataset = _of_start(dataset, filters.start)
     for dimension, labels in _labels_by_dimension(dataset, filters).items():
         if dimension in dataset.dims:
