@@ -5,7 +5,10 @@ import platform
 import subprocess
 import sys
 
-NAMES = ("tables", "methods", "scores", "regridding", "national", "serving", "scaling", "superensemble", "perturbation")
+NAMES = (
+    *("tables", "methods", "scores", "regridding", "national", "weekly"),
+    *("serving", "scaling", "superensemble", "perturbation"),
+)
 # These run only when they are named, since they need much disk.
 LARGE = ("superensemble_full",)
 

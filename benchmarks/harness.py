@@ -2,7 +2,10 @@
 
 import ctypes
 import gc
+import os
 import re
+import subprocess
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable
@@ -84,6 +87,17 @@ def measure(function: Callable[[], T], *, repeats: int = 5, warm_up: bool = True
         if repeat == 0 and resident is not None:
             peak = resident_peak() - resident
     return Measurement(min(times), peak, result)
+
+
+def command(*words: object) -> Measurement[None]:
+    """`tercile` in a new process, with that process's whole peak."""
+    began = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "tercile", *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    return Measurement(time.perf_counter() - began, usage.ru_maxrss * 1024, None)
 
 
 def resident_peak() -> int:

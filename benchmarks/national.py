@@ -1,11 +1,7 @@
 """A whole national forecast, from global files to the report, against FOCUS's interpolation alone."""
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +11,7 @@ import shapely
 import xarray as xr
 
 from benchmarks import regridding
-from benchmarks.harness import Measurement, Row, compare, measure
+from benchmarks.harness import Measurement, Row, command, compare, measure
 from benchmarks.regridding import FIELDS, WORLD
 
 _YEARS, _LEADS, _MODELS = np.arange(1984, 2022), np.arange(7), 7
@@ -66,13 +62,7 @@ def _command(fields: dict, out: Path) -> Measurement[None]:
     words = ["--obs", fields["observations"], "--regions", fields["regions"], "--out", out, "--synthetic"]
     words += ["--lead", ",".join(map(str, fields["leads"])), "--method", ",".join(fields["methods"])]
     words += [word for name, path in fields["models"].items() for word in ("--model", f"{name}={path}")]
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "tercile", "forecast", *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return Measurement(time.perf_counter() - began, usage.ru_maxrss * 1024, None)
+    return command("forecast", *words)
 
 
 def _interpolation() -> Measurement[object]:

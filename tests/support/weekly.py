@@ -21,13 +21,13 @@ class Weather:
     """The state under which a day is dry."""
 
     @classmethod
-    def of(cls, years=YEARS, shape=(3, 4), seed=0, **fields):
+    def of(cls, years=YEARS, shape=(3, 4), seed=0, step=1.0, **fields):
         days = pd.date_range(f"{years[0] - 1}-10-01", f"{years[-1] + 1}-04-30")
-        coords = {"time": days, "lat": 20.0 + np.arange(shape[0]), "lon": 88.0 + np.arange(shape[1])}
+        coords = {"time": days, "lat": 20 + step * np.arange(shape[0]), "lon": 88 + step * np.arange(shape[1])}
         return cls(xr.DataArray(_noise(np.random.default_rng(seed), (len(days), *shape)), coords), **fields)
 
     def measured(self, state, days):
-        season = np.cos(2 * np.pi * (np.asarray(days.dayofyear) - 200) / 365)[:, None, None]
+        season = np.cos(2 * np.pi * (np.asarray(days.day_of_year) - 200) / 365)[:, None, None]
         if self.quantity == "temperature":
             return 18 + 10 * season + 2 * state
         return 12 * np.maximum(state + 0.4 * season - self.dryness, 0) ** 1.5
@@ -72,7 +72,7 @@ def _noise(random, shape):
 def starts_on(first="06-01", count=4, years=YEARS, every=7):
     """The same days of each year."""
     return pd.DatetimeIndex(
-        [pd.Timestamp(f"{y}-{first}") + pd.Timedelta(days=every * n) for y in years for n in range(count)]
+        [pd.Timestamp(f"{y}-{first}") + pd.Timedelta(days=int(every * n)) for y in years for n in range(count)]
     )
 
 

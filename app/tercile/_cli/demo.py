@@ -20,7 +20,7 @@ _USERNAME = "demo"
 def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the inputs and results.")] = Path("demo"),
     serve: Annotated[
-        bool, typer.Option("--serve", help="Run all four kinds, then open the dashboard on an outlook.")
+        bool, typer.Option("--serve", help="Run all five kinds, then open the dashboard on an outlook.")
     ] = False,
     port: Port = 8000,
 ) -> None:
@@ -45,7 +45,7 @@ def _generate(kind: str, out: Path) -> RunSpec:
 
 def _serve(out: Path, port: int) -> None:
     from tercile import _serving
-    from tercile._demo import outlook
+    from tercile._demo import outlook, weekly
     from tercile._local import LocalPlatform, local_settings
     from tercile_gateway import tables
     from tercile_gateway.access import accounts
@@ -61,6 +61,7 @@ def _serve(out: Path, port: int) -> None:
             run_id = run(platform, _generate(kind, out), {}, None).run_id
             with platform.scope() as scope:
                 publications.publish(scope, publications.PublicationRequest(run_id=run_id))
+        weekly.set_up(platform, out / "inputs" / "weekly", show_aside)
         outlook_id = outlook.set_up(platform, out / "inputs" / "outlook", show_aside)
     print(f"Log in as {_USERNAME} with the password {password}", flush=True)
     _serving.serve(None, settings, "127.0.0.1", port, open_at=f"/app/outlooks/{outlook_id}")

@@ -30,6 +30,7 @@ _SUMMARY = {
     "es": "Este texto es un ejemplo. El norte y el sur de la isla suelen responder de forma opuesta.",
     "pt": "Este texto é um exemplo. O norte e o sul da ilha costumam responder de forma oposta.",
 }
+BULLETIN = BulletinSettings(agency="Demo Island Weather Service (invented)", languages=list(_SUMMARY))
 _ADJUSTMENT = Adjustment(place="Highlands", climatology=True, reason="An example: the models have no skill here.")
 
 
@@ -45,7 +46,7 @@ def set_up(platform: LocalPlatform, folder: Path, tell: Callable[[str], None]) -
         name="Rainfall outlook for Demo Island",
         product="seasonal",
         spec=spec,
-        bulletin=BulletinSettings(agency="Demo Island Weather Service (invented)", languages=list(_SUMMARY)),
+        bulletin=BULLETIN,
         first_period=periods[-1],
     )
     with platform.scope() as scope:
@@ -58,21 +59,28 @@ def set_up(platform: LocalPlatform, folder: Path, tell: Callable[[str], None]) -
             schedules.run_now(scope, plan_of(scope, outlook), occurrence, platform.settings)
         platform.settle()
         if period < periods[-1]:
-            _publish(platform, outlook_id, period, [_ADJUSTMENT] if period == periods[0] else [])
+            adjustments = [_ADJUSTMENT] if period == periods[0] else []
+            publish(
+                platform,
+                outlook_id,
+                period,
+                period.replace(day=10),
+                Judgement(summary=_SUMMARY, adjustments=adjustments),
+            )
     platform.settle()
     return outlook_id
 
 
-def _publish(platform: LocalPlatform, outlook_id: str, period: date, adjustments: list[Adjustment]) -> None:
-    """As if on the tenth of its month."""
-    change = issues.IssueChange(judgement=Judgement(summary=_SUMMARY, adjustments=adjustments))
+def publish(platform: LocalPlatform, outlook_id: str, period: date, day: date, judgement: Judgement) -> None:
+    """As if on that `day`."""
+    change = issues.IssueChange(judgement=judgement)
     with platform.scope() as scope:
         adjust = partial(issued.store, platform.services["gateway"].resources, Library(platform.store), scope)
         outlook = issues.locked(scope, outlook_id)
         issues.change(scope, outlook, period, change, adjust)
         run_id = issues.publish(scope, outlook, period, issues.Release(confirm=True), adjust).run_id
-        tenth = datetime(period.year, period.month, 10, tzinfo=UTC)
-        scope.connection.execute(tables.publication.update().filter_by(run_id=run_id).values(created_at=tenth))
+        moment = datetime(day.year, day.month, day.day, tzinfo=UTC)
+        scope.connection.execute(tables.publication.update().filter_by(run_id=run_id).values(created_at=moment))
         bulletins.renew(scope, run_id)
 
 

@@ -31,6 +31,8 @@ _PROVINCES = {
     "Southwest": (-1.2, -1.8, "South"),
     "Southeast": (1.3, -1.9, "South"),
 }
+SEATS = {name: (x + _CENTRE[0], y + _CENTRE[1]) for name, (x, y, _) in _PROVINCES.items()}
+"""Each province's longitude and latitude."""
 # How much of the true signal each model has, and its wet or dry bias.
 MODELS = {"Model A": (0.9, 1.2), "Model B": (0.6, 0.8), "Model C": (0.15, 1.0)}
 _MONTHLY_MM = np.array([210, 190, 160, 100, 55, 30, 25, 30, 55, 110, 170, 215.0])
@@ -71,7 +73,7 @@ def write_provinces(path: Path) -> None:
     angle = np.linspace(0, 2 * np.pi, 240, endpoint=False)
     reach = 1 + 0.09 * np.sin(3 * angle + 1) + 0.06 * np.sin(7 * angle) + 0.025 * np.sin(17 * angle)
     island = shapely.Polygon(np.column_stack([4 * reach * np.cos(angle), 2.9 * reach * np.sin(angle)]) + _CENTRE)
-    seats = shapely.points([(x + _CENTRE[0], y + _CENTRE[1]) for x, y, _ in _PROVINCES.values()])
+    seats = shapely.points(list(SEATS.values()))
     cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(seats), extend_to=island))
     features = [
         {

@@ -101,6 +101,16 @@ def _events(thresholds: Thresholds) -> list[_Event]:
     return quintiles + [_Event(dim, threshold) for dim, labels in thresholds.items() for threshold in labels]
 
 
+def _roc_area(ranking: Array, happened: Array, slot: Array | None) -> Array:
+    """By place. A start is only compared with those at its own time of year, as knowing the seasons is no skill."""
+    if slot is None:
+        return np.asarray(statistics.ROC_AREA(ranking.T, happened.T))
+    each = [(ranking[slot == n], happened[slot == n]) for n in np.unique(slot)]
+    areas = np.array([statistics.ROC_AREA(own.T, seen.T) for own, seen in each])
+    pairs = np.array([np.nansum(seen, axis=0) * np.nansum(1 - seen, axis=0) for _, seen in each])
+    return area_mean(areas.T, pairs.T)
+
+
 def _event_scores(event: _Event, sample: Sample, observed: Array, counts: Array) -> dict[str, Array]:
     """The ROC area is a mean over places: pooling would reward knowing which are wet (Hamill and Juras 2006)."""
     dim, edge, weight, weights = event.dim, event.edge(sample.forecast), sample.truth.weight, case_weights(sample)
@@ -116,7 +126,7 @@ def _event_scores(event: _Event, sample: Sample, observed: Array, counts: Array)
     }
     ranking = sample.ranked(chance, usual, event.chance).round(10)
     enough = sample.truth.years_with(np.isfinite(happened)) >= FEWEST_YEARS
-    roc_area = np.where(enough, statistics.ROC_AREA(ranking.T, happened.T), np.nan)
+    roc_area = np.where(enough, _roc_area(ranking, happened, sample.truth.slot), np.nan)
     diagram = np.split(statistics.reliability(BIN_EDGES)(chance.ravel(), happened.ravel(), weights=weights), 3)
     found |= {
         f"{dim}_reliability_{n}": each for n, each in zip(("forecast", "observed", "count"), diagram, strict=True)

@@ -36,6 +36,8 @@ class Truth:
     """Those that are scored."""
     year_of: Array | None = None
     """For starts, each one's position in `years`. Starts overlap, so only whole years count as independent."""
+    slot: Array | None = None
+    """For starts that recur each year, the number of each one's time of year."""
     phases: Array | None = None
     """By (`MJO_PHASES`, case): whether the case started in that phase."""
 
@@ -62,9 +64,21 @@ class Truth:
             spread = np.nanstd(varying, axis=0)
         scale = spread if given is None else places.flatten(given)
         scale = np.where(scale > 1e-7 * np.nanmax(abs(observed), axis=0, initial=0), scale, np.nan)
+        slots_given = slot_of if "start_slot" in hindcast else None
         phase = hindcast.get("mjo_phase")
         phases = None if phase is None else np.array([np.isin(phase, own) for own in MJO_PHASES.values()])
-        return cls(observed, category, scale, places.weights(), Neighbours.of(places), spread, years, year_of, phases)
+        return cls(
+            observed,
+            category,
+            scale,
+            places.weights(),
+            Neighbours.of(places),
+            spread,
+            years,
+            year_of,
+            slots_given,
+            phases,
+        )
 
     def yearly_sums(self, values: Array, axis: int = -1) -> Array:
         """Along the axis of the cases. Gaps are left out, and a year with nothing else is a gap."""
@@ -78,6 +92,16 @@ class Truth:
         return (
             values if self.year_of is None else self.yearly_sums(values, axis) / self.yearly_sums(1 + 0 * values, axis)
         )
+
+    def less_cycle(self, values: Array) -> Array:
+        """Less their own mean at each time of year.
+
+        Two series that are measured from one noisy climate share its error, and would correlate by that alone.
+        """
+        if self.slot is None:
+            return values
+        own = (np.arange(self.slot.max() + 1)[:, None] == self.slot).astype(float)
+        return np.asarray(values - (own @ np.nan_to_num(values) / (own @ np.isfinite(values)))[self.slot])
 
     def years_with(self, known: Array) -> Array:
         """By place, the number of years that have any of the cases `known(case, place)`."""
@@ -126,8 +150,8 @@ class Sample:
         """A `chance` without what it owes to the reference, which by itself can tell some years and places apart."""
         if self.at_fixed_edges:
             return np.asarray(chance_by(self.at_fixed_edges) + 0 * chance)
-        # Shares of members tie often, and must stay tied. But among starts, they would gain by knowing the season.
-        if self.forecast.kind == "members" and self.truth.year_of is None:
+        # Shares of members tie often, and must stay tied. Starts without slots would gain by knowing the season.
+        if self.forecast.kind == "members" and (self.truth.year_of is None or self.truth.slot is not None):
             return chance
         return np.asarray(chance - np.nan_to_num(usual).round(12))
 
@@ -136,8 +160,10 @@ class Sample:
         """The values and outcomes to correlate. Starts have the seasonal cycle taken out, as knowing it is no skill."""
         if self.truth.year_of is None:
             return self.value, self.truth.observed
-        forecast, observed = self.anomalies()
-        return forecast * self.truth.scale, observed * self.truth.scale
+        if self.truth.slot is None:
+            return self.value - self.usual.value, self.truth.observed - self.usual.value
+        value, observed = self.value + 0 * self.truth.observed, self.truth.observed + 0 * self.value
+        return self.truth.less_cycle(value), self.truth.less_cycle(observed)
 
     def losses(self) -> Array:
         """By (measure, forecast or climatology, year, place): the RPS, then the squared error over the variance."""
@@ -153,6 +179,10 @@ class Sample:
     def anomalies(self) -> tuple[Array, Array]:
         """The forecast's and the observed, from the usual value and in standard deviations, where both are known."""
         forecast, observed = (self.value - self.usual.value), (self.truth.observed - self.usual.value)
+        # The usual value leans away from the year left out, so a forecast not built on it would seem to lean toward it.
+        if self.truth.slot is not None and self.forecast.kind != "normal_score":
+            forecast, observed = self.value, self.truth.observed
         # A forecast of climatology, stored in single precision, is no anomaly.
         forecast = np.where(abs(forecast) < 2e-7 * abs(self.value), 0, forecast)
-        return (forecast + 0 * observed) / self.truth.scale, (observed + 0 * forecast) / self.truth.scale
+        forecast, observed = map(self.truth.less_cycle, (forecast + 0 * observed, observed + 0 * forecast))
+        return forecast / self.truth.scale, observed / self.truth.scale

@@ -106,8 +106,10 @@ export const capital = (text) =>
     .replace(/^./, (first) => first.toUpperCase());
 
 export const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
+export const hasOutlooks = (kind) => ["seasonal", "weekly"].includes(kind);
 export const KINDS = {
   seasonal: "Seasonal",
+  weekly: "Weeks 1 to 4",
   intraseasonal: "BSISO and MJO",
   superensemble: "Superensemble",
   perturbation: "Perturbation ensemble",

@@ -21,7 +21,7 @@ const VIEWS = [
   ["real-time", realtimeView],
   ["outlooks/new", setupView],
   ["outlooks/([0-9a-f]+)/edit", setupView],
-  ["outlooks/([0-9a-f]+)/?([0-9]{4}-[0-9]{2}|)", issueView],
+  ["outlooks/([0-9a-f]+)/?([0-9]{4}-[0-9]{2}|[0-9]{4}-[0-9]{2}-[0-9]{2}|)", issueView],
   ["runs", runsView],
   ["runs/new", newRunView],
   ["runs/([0-9a-f]+)", runView],

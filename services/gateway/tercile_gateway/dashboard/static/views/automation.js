@@ -1,7 +1,7 @@
 // Providers with the freshness of their data, and schedules.
 
 import { api, everything, send } from "../api.js";
-import { KINDS, badge, callout, card, h, heading, link, note, notices, stateBadge, table, when } from "../dom.js";
+import { KINDS, badge, callout, card, h, hasOutlooks, heading, link, note, notices, stateBadge, table, when } from "../dom.js";
 import { action, field, form, input } from "../forms.js";
 import { go, query, redraw } from "../router.js";
 import { schemaForm, schemaOf } from "../schema-form.js";
@@ -120,7 +120,7 @@ async function scheduleCard({ id, plan, paused, next_period, outlook_id }) {
 async function scheduleForm(earlier, id) {
   const spec = await specificationForm(earlier.spec);
   const schema = await schemaOf("Plan");
-  // A schedule's history is kept by month or by day, so that cannot change.
+  // A schedule's history is kept by month, week or day, so that cannot change.
   const skip = ["spec", "fetches", ...(earlier.every ? ["every"] : [])];
   const plan = schemaForm(schema, { first: Object.keys(schema.properties), skip, values: earlier });
   const { items } = await api("/v1/fetches", { limit: 500 });
@@ -149,16 +149,17 @@ async function scheduleForm(earlier, id) {
 
 async function fromRun(id) {
   const run = await api(`/v1/runs/${id}`);
-  if (run.kind !== "seasonal" || run.state !== "successful") return scheduleForm({ spec: run.spec });
+  if (!hasOutlooks(run.kind) || run.state !== "successful") return scheduleForm({ spec: run.spec });
+  const every = run.kind === "weekly" ? "week" : "month";
   const outlook = callout(
     "",
-    "For a monthly outlook with a bulletin,",
+    `For a ${every}ly outlook with a bulletin,`,
     link(`/app/outlooks/new?from=${id}`, "make this run an outlook"),
-    ". It takes each month's files as they come.",
+    `. It takes each ${every}'s files as they come.`,
   );
   if (!growingIn(run.spec).length) return outlook;
-  const spec = { ...(await repeatable(run)), year: null };
-  return [outlook, await scheduleForm({ name: spec.title, every: "month", spec })];
+  const spec = { ...(await repeatable(run)), ...(every === "week" ? { start: null, as_of: null } : { year: null }) };
+  return [outlook, await scheduleForm({ name: spec.title, every, spec })];
 }
 
 async function toEdit(id) {
@@ -178,6 +179,6 @@ export async function schedulesView() {
   return [
     top,
     cards,
-    card("", note("To add a schedule, open a successful ", link("/app/runs", "run"), ". A seasonal one is made an outlook; for any other, choose Schedule.")),
+    card("", note("To add a schedule, open a successful ", link("/app/runs", "run"), ". A seasonal or weekly one is made an outlook; for any other, choose Schedule.")),
   ];
 }

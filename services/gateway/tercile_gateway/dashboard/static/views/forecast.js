@@ -15,6 +15,7 @@ import { performanceTab, spreadTab } from "./performance.js";
 import { phasesTab } from "./phases.js";
 import { sensitivityTab } from "./sensitivity.js";
 import { superensembleTab } from "./superensemble.js";
+import { weeklySkillTab, weeksTab } from "./weeks.js";
 
 const figuresOf = ({ files, part }) =>
   files.filter(({ name }) => name.startsWith(part ? `parts/${part}/figures/` : "figures/"));
@@ -95,7 +96,7 @@ function notesTab({ entry, manifest, path }) {
 async function publishTab({ entry }) {
   const { outlook_id, period } = await api("/v1/publications/cautions", { run_id: entry.id });
   if (outlook_id) {
-    const issue = link(issueAddress({ id: outlook_id }, { period }), "Review and publish it there.");
+    const issue = link(issueAddress(await api(`/v1/outlooks/${outlook_id}`), { period }), "Review and publish it there.");
     return card("Publish this forecast", h("p", {}, "It is a draft of an outlook. ", issue));
   }
   const current = (await api("/v1/publications", { limit: 100 })).items.filter((item) => !item.superseded_by);
@@ -150,6 +151,15 @@ const SEASONAL = {
 const DAILY = { "": ["Figures", figuresTab], performance: ["Performance", leadSkillTab] };
 const OWN_TABS = {
   seasonal: SEASONAL,
+  weekly: {
+    "": ["All periods", weeksTab],
+    period: ["One period", outlookTab],
+    bulletin: SEASONAL.bulletin,
+    methods: SEASONAL.methods,
+    lead: ["Skill by lead", weeklySkillTab],
+    performance: SEASONAL.performance,
+    figures: SEASONAL.figures,
+  },
   verification: { "": SEASONAL.performance, figures: SEASONAL.figures },
   intraseasonal: { "": ["Outlook", phasesTab], performance: DAILY.performance, figures: SEASONAL.figures },
   perturbation: { "": ["Sensitivity", sensitivityTab], performance: DAILY.performance, figures: SEASONAL.figures },
@@ -166,11 +176,11 @@ export async function forecastView(signal, name, tab) {
   const entry = parts.find(({ part }) => part === (query().part ?? "")) ?? parts[0];
   const severalStarts = new Set(parts.map((item) => item.start_date)).size > 1;
   const partLabel = (item) =>
-    item.season
+    item.season || item.period
       ? item.label + (severalStarts ? `, from ${item.start_date.slice(0, 7)}` : "")
       : item.part || (entry.kind === "superensemble" && item.variable) || "Main";
   const partChooser = chooser(
-    entry.season ? "Period" : entry.kind === "superensemble" ? "Variable" : "Case",
+    entry.season || entry.period ? "Period" : entry.kind === "superensemble" ? "Variable" : "Case",
     "part",
     parts.map((item) => [item.part, partLabel(item)]),
     entry.part,
@@ -195,7 +205,7 @@ export async function forecastView(signal, name, tab) {
   const warnings = manifest.notices.filter(({ level }) => level === "warning").length;
   const subtitle = [
     KINDS[entry.kind],
-    entry.title && entry.label,
+    entry.title && !entry.period && entry.label,
     entry.start_date && `started ${entry.start_date.slice(0, 10)}`,
     entry.normal_years && `normal ${entry.normal_years}`,
     `issued ${entry.issued}`,

@@ -1,10 +1,10 @@
 // An issue beside the one before it, and how earlier issues turned out.
 
 import { api, Arrays } from "../api.js";
-import { badge, callout, card, h, link, note, number, table } from "../dom.js";
+import { badge, callout, capital, card, h, link, note, number, table } from "../dom.js";
 import { legendOf, statement } from "../layers.js";
 import { drawMap, placesOf } from "../map.js";
-import { monthOf } from "./outlooks.js";
+import { isWeekly, issueName } from "./outlooks.js";
 
 const RECENT = 6;
 
@@ -22,7 +22,7 @@ async function sideMap(side, title) {
 // The name of the dimension of regions or stations; null for a grid.
 export const placeDimension = (data) => ["region", "station"].find((name) => name in data.dims) ?? null;
 
-function placesTable({ issue, previous, comparable }) {
+function placesTable(outlook, { issue, previous, comparable }) {
   const [now, before] = [new Arrays(issue.data), comparable && new Arrays(previous.data)];
   const dimension = placeDimension(now);
   const chances = (data, name, place) => h("span", { class: "range" }, data.pick(name, { [dimension]: place }).join(" / "));
@@ -35,7 +35,7 @@ function placesTable({ issue, previous, comparable }) {
       ...(before ? [chances(before, "issued_text", place)] : []),
     ];
   };
-  const header = ["Below / near / above normal", "This issue", "Objective", ...(before ? [monthOf(previous.period)] : [])];
+  const header = ["Below / near / above normal", "This issue", "Objective", ...(before ? [`The ${issueName(outlook, previous)}`] : [])];
   const folded = dimension && now.labels(dimension).length > 12;
   return (
     dimension &&
@@ -43,9 +43,9 @@ function placesTable({ issue, previous, comparable }) {
   );
 }
 
-export async function reviewCard(review) {
+export async function reviewCard(outlook, review) {
   const { issue, previous, changes, problem, legend } = review;
-  const maps = [sideMap(issue, "This issue"), previous && sideMap(previous, `The ${monthOf(previous.period)} issue`)];
+  const maps = [sideMap(issue, "This issue"), previous && sideMap(previous, `The ${issueName(outlook, previous)}`)];
   const { verdicts } = await api(`/v1/forecasts/${issue.run_id}/summary`);
   const changed = h("ul", { id: "changes" }, changes.map((change) => h("li", {}, change)));
   return card(
@@ -56,15 +56,33 @@ export async function reviewCard(review) {
     legendOf(legend),
     h("h3", {}, "What has changed"),
     previous ? changed : note("There is no earlier issue to compare it with."),
-    placesTable(review),
-    link(`/app/forecasts/${issue.run_id}`, "Explore the objective forecast and its skill"),
+    placesTable(outlook, review),
+    link(`/app/forecasts/${issue.run_id}`, `Explore ${isWeekly(outlook) ? "every period" : "the objective forecast"} and its skill`),
   );
 }
 
 export const hitShare = ({ hit_share: share }) => (share === null ? "No clear signal" : `${Math.round(100 * share)}%`);
 
-export async function outcomesCard({ product }) {
-  const { outcomes, waiting } = await api("/v1/realtime-skill", { product });
+// A weekly product's issues, with the CRPSS of each period that has been observed.
+export function weeksTable(product, outcomes, periods) {
+  const scoreOf = (outcome, { period }) => {
+    const own = outcome.periods.find((each) => each.period === period);
+    return own ? [number(own.crpss, 2, true), own.late && [" ", badge("late")]] : "–";
+  };
+  const rows = outcomes.map((outcome) => [
+    link(`/app/forecasts/${product}:${outcome.version}`, outcome.label.replace(/^[^,]*, /, "")),
+    ...periods.map((period) => scoreOf(outcome, period)),
+  ]);
+  return [
+    table(["First period", ...periods.map(({ period }) => capital(period))], rows, "No published week has been observed yet."),
+    rows.length > 0 && note("CRPSS above 0 beats climatology. A late one was published too late to count. One issue says little."),
+  ];
+}
+
+export async function outcomesCard(outlook) {
+  const { product } = outlook;
+  const { outcomes, waiting, periods } = await api("/v1/realtime-skill", { product });
+  if (isWeekly(outlook)) return card("How recent issues turned out", weeksTable(product, outcomes.slice(-RECENT).reverse(), periods));
   const rows = outcomes.slice(-RECENT).reverse().map((outcome) => [
     [link(`/app/forecasts/${product}:${outcome.version}`, outcome.label), outcome.late && [" ", badge("Published late")]],
     hitShare(outcome),

@@ -8,7 +8,7 @@ import { addFilesCard } from "./add-files.js";
 import { bulletinCard } from "./bulletin.js";
 import { judgementCard, judgementForm } from "./issue-judgement.js";
 import { outcomesCard, reviewCard } from "./issue-review.js";
-import { arrivalBadge, dueText, isRunning, issueAddress, issueBadge, monthOf } from "./outlooks.js";
+import { arrivalBadge, dayOf, dueText, isRunning, isWeekly, issueAddress, issueBadge, issueName, monthOf } from "./outlooks.js";
 
 const WATCH_MILLISECONDS = 4000;
 
@@ -52,7 +52,7 @@ function standing(outlook, issue) {
     authors.length > 0 && `Worked on by ${authors.join(", ")}.`,
     issue.approved_by && `Approved by ${issue.approved_by} on ${when(issue.approved_at)}.`,
     outlook.needs_approval && issue.state === "draft" && "It needs the approval of someone who has not worked on it.",
-    !issue.run_id && dueText(issue),
+    !issue.run_id && dueText(outlook, issue),
   ];
   const failed = issue.run_state === "failed";
   return [
@@ -63,17 +63,18 @@ function standing(outlook, issue) {
   ];
 }
 
-function arrivalsCard({ arrivals, observed_until: observed, state: issueState }) {
+function arrivalsCard(outlook, { arrivals, observed_until: observed, state: issueState }) {
+  const dateOf = isWeekly(outlook) ? dayOf : monthOf;
   const rows = arrivals.map((arrival) => {
     const isUnused = arrival.used === false && arrival.state !== "late" && arrival.state !== "awaited";
     const advice = issueState === "published" ? "It is not in this issue." : "It is not in this draft: run it again.";
     return [
       [h("bdi", {}, arrival.name), arrival.role === "predictor" && " (predictor)"],
       [arrivalBadge(arrival), " ", inFormWords(arrival.message), isUnused && ` ${advice}`],
-      arrival.latest ? monthOf(arrival.latest) : "–",
+      arrival.latest ? dateOf(arrival.latest) : "–",
     ];
   });
-  rows.push(["Observations", "Not waited for", observed ? monthOf(observed) : "–"]);
+  rows.push(["Observations", "Not waited for", observed ? dateOf(observed) : "–"]);
   return card("What has arrived", table(["Source", "For this issue", "Newest"], rows));
 }
 
@@ -119,7 +120,7 @@ export async function issueView(signal, outlookId, month) {
   const [outlook, begun] = await Promise.all([api(base), everything(`${base}/issues`)]);
   const issues = begun.some(({ period }) => period === outlook.due.period) ? begun : [outlook.due, ...begun];
   const issue = month ? issues.find(({ period }) => period.startsWith(month)) : outlook.current;
-  if (!issue) throw new Error("This outlook has no issue for that month.");
+  if (!issue) throw new Error("This outlook has no issue for that date.");
   // Otherwise the page would turn to the next issue as soon as this one is published.
   if (!month && !signal.aborted) history.replaceState(null, "", issueAddress(outlook, issue));
   const path = `${base}/issues/${issue.period}`;
@@ -127,13 +128,13 @@ export async function issueView(signal, outlookId, month) {
   if (isRunning(issue)) redrawSoon(signal);
   else if (!review) watch(base, outlook, signal);
 
-  const choices = issues.map((each) => [issueAddress(outlook, each), `${monthOf(each.period)}: ${each.label}, ${each.state}`]);
+  const choices = issues.map((each) => [issueAddress(outlook, each), `${isWeekly(outlook) ? "" : `${each.name}: `}${each.label}, ${each.state}`]);
   const chooser = select(choices, issueAddress(outlook, issue), { onchange: ({ target }) => go(target.value) });
   const state = Object.assign(issueBadge(issue), { id: "issue-state" });
-  const subtitle = [`The ${monthOf(issue.period)} issue `, state, " ", outlook.spec.synthetic && badge("Synthetic data", "caution")];
+  const subtitle = [`The ${issueName(outlook, issue)} `, state, " ", outlook.spec.synthetic && badge("Synthetic data", "caution")];
   const [warnings, forecast, bulletin, outcomes] = await Promise.all([
     review && warningsCard(issue.run_id),
-    review && reviewCard(review),
+    review && reviewCard(outlook, review),
     review && bulletinCard(issue.run_id, signal),
     outcomesCard(outlook),
   ]);
@@ -147,8 +148,8 @@ export async function issueView(signal, outlookId, month) {
     h(
       "div",
       { class: "columns" },
-      h("div", {}, judgement, bulletin, !review && arrivalsCard(issue), settingsCard(outlook)),
-      h("div", {}, outcomes, review && arrivalsCard(issue), addFilesCard(outlook)),
+      h("div", {}, judgement, bulletin, !review && arrivalsCard(outlook, issue), settingsCard(outlook)),
+      h("div", {}, outcomes, review && arrivalsCard(outlook, issue), addFilesCard(outlook)),
     ),
   ];
 }

@@ -4,23 +4,25 @@ import { api, everything, session } from "../api.js";
 import { KINDS, badge, callout, capital, card, facts, h, heading, link, note, number, table, when } from "../dom.js";
 import { chooser, controls } from "../forms.js";
 import { query, withQuery } from "../router.js";
-import { hitShare } from "./issue-review.js";
-import { outlookCards } from "./outlooks.js";
+import { hitShare, weeksTable } from "./issue-review.js";
+import { dayOf, outlookCards } from "./outlooks.js";
 
 const ABOUT = {
   seasonal: "Calibrated outlooks for the coming months, each beside its past skill.",
+  weekly: "Calibrated rainfall and temperature for the coming weeks or dekads, each beside its past skill.",
   intraseasonal: "Where the oscillation is, where the models take it, and how far ahead they can be trusted.",
   superensemble: "Daily forecasts, with each model weighted by its recent errors.",
   perturbation: "How sensitive the monsoon flow is to its starting state. A research tool, not a weather forecast.",
   verification: "Scores for forecasts that were made elsewhere or issued earlier.",
 };
 
-export function titleOf({ title, kind, label, quantity, variable }) {
+export function titleOf({ title, kind, label, quantity, variable, period, start_date }) {
   const what = quantity !== "other" && quantity;
   // "value" is what a table's only variable is called when nothing names it.
   const code = !what && variable && variable !== "value" && `(${variable})`;
   const superensemble = [what || "daily", "superensemble", code, label];
-  const words = { seasonal: [label, what], superensemble }[kind] ?? [KINDS[kind], label];
+  const weekly = [period?.startsWith("dekad") ? "dekadal" : "weekly", what || variable, "from", start_date && dayOf(start_date)];
+  const words = { seasonal: [label, what], weekly, superensemble }[kind] ?? [KINDS[kind], label];
   return title ?? capital(words.filter(Boolean).join(" "));
 }
 
@@ -95,12 +97,27 @@ export async function kindView(signal, kind) {
 }
 
 export async function realtimeView() {
-  const top = heading("Real-time record", "How published seasonal forecasts turned out. Above 0 beats climatology.");
-  const published = await everything("/v1/forecasts", { kind: "seasonal", published: true, main: true });
+  const top = heading("Real-time record", "How published seasonal and weekly forecasts turned out. Above 0 beats climatology.");
+  const published = (await Promise.all(["seasonal", "weekly"].map((kind) => everything("/v1/forecasts", { kind, published: true, main: true })))).flat();
   const products = [...new Set(published.map((entry) => entry.publication.product))];
-  if (!products.length) return [top, card("", note("No seasonal forecast has been published yet."))];
+  if (!products.length) return [top, card("", note("No seasonal or weekly forecast has been published yet."))];
   const product = query().product ?? products[0];
   const record = await api("/v1/realtime-skill", { product });
+  if (record.periods.length) {
+    const totals = record.periods.map(({ period, observed, waiting, real_time: scores }) => [
+      capital(period),
+      observed,
+      waiting,
+      ...[scores.crpss, scores.issued_rpss, scores.rpss].map((score) => number(score, 3, true)),
+    ]);
+    const header = ["Period", "Observed", "Waiting", "CRPSS", "RPSS as issued", "Objective RPSS"];
+    return [
+      top,
+      controls(chooser("Product", "product", products, product)),
+      card(product, table(header, totals), note("Scores count the issues that were published in time. Neighbouring issues overlap, so a few months say little.")),
+      card("Each issue", weeksTable(product, record.outcomes, record.periods)),
+    ];
+  }
   const rows = record.outcomes.map((item) => [
     link(`/app/forecasts/${product}:${item.version}`, item.label),
     item.method_name,

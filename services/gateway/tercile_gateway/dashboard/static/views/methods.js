@@ -27,7 +27,7 @@ export async function methodsTab({ path, part, partChooser, entry }) {
   const layer = query().show ?? "anomaly";
   async function panel({ source, label }) {
     const drawn = await layerOf(path, { part, method: source, layer, common_scale: true });
-    const open = (place) => go(address(`/app/forecasts/${entry.id}/`, { part, method: source, place: place.id }));
+    const open = (place) => go(address(`/app/forecasts/${entry.id}/${entry.period ? "period" : ""}`, { part, method: source, place: place.id }));
     const { element } = await drawMap(drawn.places, `${drawn.title}: ${label}`, open);
     return { ...drawn, element: element && h("div", {}, h("h3", {}, label), element) };
   }

@@ -91,9 +91,21 @@ async function exceedanceCurve(path, where, units) {
   return chart("The chance of exceeding each amount", series, axes);
 }
 
+// Of each year's starts, the one nearest to this day of the year.
+function startsLike(day, starts) {
+  const years = [...new Set(starts.map((start) => Number(start.slice(0, 4))))];
+  const nearest = (year) => {
+    const apart = starts.map((start) => Math.abs(new Date(start.slice(0, 10)) - new Date(year + day.slice(4, 10))) / 864e5);
+    return { year, at: apart.indexOf(Math.min(...apart)), days: Math.min(...apart) };
+  };
+  return years.map(nearest).filter(({ days }) => days <= 15);
+}
+
 async function pastForecasts(path, where, units) {
-  const { data, quantity } = await result(`${path}/data/hindcast`, { ...where, field: ["value", "observed"] });
-  const line = (name, array, colour) => ({ name, colour, x: data.labels("year"), y: data.only(array), dots: [] });
+  const { data, quantity, start_date } = await result(`${path}/data/hindcast`, { ...where, field: ["value", "observed"] });
+  const cases = "start" in data.dims ? startsLike(start_date, data.labels("start")) : data.labels("year").map((year, at) => ({ year, at }));
+  const x = cases.map(({ year }) => year);
+  const line = (name, array, colour) => ({ name, colour, x, y: cases.map(({ at }) => data.only(array)[at]), dots: [] });
   const axes = {
     x: { label: "Year", whole: true },
     y: { label: withUnits(capital(quantity === "other" ? "value" : quantity), units) },
@@ -101,22 +113,24 @@ async function pastForecasts(path, where, units) {
   };
   const series = [line("Observed", "observed", INK), line("Forecast, made without that year", "value", PALETTE[1])];
   return [
-    h("h3", {}, "Past forecasts against observations"),
+    h("h3", {}, "start" in data.dims ? "Past forecasts at this time of year" : "Past forecasts against observations"),
     chart("Past forecasts and observations by year", series, axes),
   ];
 }
 
 const amountOf = ({ amount }) => (amount?.trim() && Math.abs(amount) <= 1e9 ? Number(amount) : null);
 
-async function placeDetails({ path, part }, method, place) {
-  const where = { part, method, [place.filter]: place.id };
+async function placeDetails({ path, part, entry }, method, place) {
+  const where = { part, period: entry.period, method, [place.filter]: place.id };
   const summary = await api(`${path}/summary`, { ...where, amount: amountOf(query()) });
   const title = h("h2", {}, h("bdi", {}, summary.place));
   const reasons = summary.notices.map(({ message }) => callout("", "", message));
   if (!Object.keys(summary.facts).length) return [title, reasons];
   const hasChances = summary.categories[0].probability != null;
+  // A dry week has no terciles, but it has a distribution.
+  const hasAmounts = hasChances || Boolean(entry.period);
   const [curve, past] = await Promise.all([
-    hasChances && exceedanceCurve(path, where, summary.units),
+    hasAmounts && exceedanceCurve(path, where, summary.units),
     pastForecasts(path, where, summary.units),
   ]);
   return [
@@ -124,7 +138,8 @@ async function placeDetails({ path, part }, method, place) {
     hasChances ? chanceBars(summary.categories) : reasons.length ? reasons : note("This method gives no probabilities."),
     verdictsOf(summary),
     facts(summary.facts),
-    hasChances && [typedAmount(path, where, summary), curve],
+    entry.period && summary.thresholds.map(({ lead, text }) => h("p", {}, h("b", {}, lead), " ", text)),
+    hasAmounts && [typedAmount(path, where, summary), curve],
     methodsAtPlace(summary),
     past,
   ];

@@ -8,7 +8,11 @@ const ARRIVAL_TONES = { arrived: "good", partial: "caution", late: "bad" };
 
 const dated = (day, parts) => new Date(day).toLocaleDateString("en-GB", { ...parts, timeZone: "UTC" });
 export const monthOf = (day) => dated(day, { month: "long", year: "numeric" });
-export const issueAddress = (outlook, { period }) => `/app/outlooks/${outlook.id}/${period.slice(0, 7)}`;
+export const issueAddress = (outlook, { period }) => `/app/outlooks/${outlook.id}/${isWeekly(outlook) ? period : period.slice(0, 7)}`;
+export const dayOf = (day) => dated(day, { dateStyle: "long" });
+export const isWeekly = (outlook) => outlook.every === "week";
+// Such as "September 2021 issue" and "issue of 21 December 2026".
+export const issueName = (outlook, { period }) => (isWeekly(outlook) ? `issue of ${dayOf(period)}` : `${monthOf(period)} issue`);
 export const isRunning = (issue) => ["accepted", "running"].includes(issue.run_state);
 
 export function issueBadge(issue) {
@@ -17,10 +21,10 @@ export function issueBadge(issue) {
   return badge(capital(issue.state), STATE_TONES[issue.state]);
 }
 
-export function dueText({ period, label, deadline }) {
-  const day = dated(deadline, { dateStyle: "long" });
+export function dueText(outlook, { period, label, deadline }) {
+  const day = dayOf(deadline);
   const timing = new Date(deadline) < new Date() ? `was due on ${day}` : `is due by ${day}`;
-  return `The ${monthOf(period)} issue, for ${label}, ${timing}.`;
+  return `The ${issueName(outlook, { period })}${isWeekly(outlook) ? "" : `, for ${label},`} ${timing}.`;
 }
 
 export const arrivalBadge = ({ state }) => badge(capital(state), ARRIVAL_TONES[state]);
@@ -36,13 +40,13 @@ function arrivalsByState({ arrivals }) {
 function outlookCard(outlook) {
   const { current, due } = outlook;
   const inHand = current.period !== due.period && [
-    h("p", {}, issueBadge(current), " ", link(issueAddress(outlook, current), `${current.label}, from ${monthOf(current.period)}`)),
+    h("p", {}, issueBadge(current), " ", link(issueAddress(outlook, current), isWeekly(outlook) ? current.label : `${current.label}, from ${current.name}`)),
     arrivalsByState(current),
   ];
   return card(
     [link(`/app/outlooks/${outlook.id}`, outlook.name), " ", outlook.paused && badge("Paused", "caution")],
     inHand,
-    h("p", {}, dueText(due)),
+    h("p", {}, dueText(outlook, due)),
     new Date(due.period) <= new Date() && arrivalsByState(due),
     outlook.public_page && note(h("a", { href: outlook.public_page, target: "_blank" }, "Public page")),
   );

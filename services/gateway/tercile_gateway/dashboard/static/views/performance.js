@@ -15,7 +15,8 @@ const square = (x, y) => ({ x: { label: x, range: [0, 1] }, y: { label: y, range
 // The scores of the chosen place, or of the whole area, under the same names.
 async function scoresFor({ entry, part, partChooser, path: forecastPath }) {
   const path = `/v1/skill/${entry.id}`;
-  const { data: outline } = await result(path, { part, field: "sample_size" });
+  const { period } = entry;
+  const { data: outline } = await result(path, { part, period, field: "sample_size" });
   const dimension = ["region", "station"].find((name) => name in outline.dims);
   const names = dimension ? outline.labels(dimension) : [];
   const place = names.includes(query().place) ? query().place : "";
@@ -23,7 +24,7 @@ async function scoresFor({ entry, part, partChooser, path: forecastPath }) {
     ? { [dimension]: place || names[0] }
     : { point: `${outline.labels("lon")[0].toFixed(5)},${outline.labels("lat")[0].toFixed(5)}` };
   const [{ data }, named] = await Promise.all([
-    result(path, { part, ...firstPlace }),
+    result(path, { part, period, ...firstPlace }),
     everything(`${forecastPath}/sources`, { part }),
   ]);
   const sources = data.labels("source");
@@ -79,7 +80,7 @@ function reliabilityCurve(curve) {
 // The outer quintiles and each threshold that the run issued.
 function thresholds({ data, score, place, source, nameOf, summary }) {
   const titles = {
-    quintile: (label) => `The ${label} fifth of years`,
+    quintile: (label) => `The ${label} fifth of ${data.attrs.periods ? "past values" : "years"}`,
     amount: (label) => `More than ${label} ${summary.units}`,
     percentile: (label) => `Above percentile ${label}`,
   };
@@ -124,7 +125,7 @@ function diagrams({ score, curve, place, source, nameOf, summary }) {
     card(
       `ROC: ${nameOf(source)}`,
       chart("ROC curves", [DIAGONAL, ...roc], square("False-alarm rate", "Hit rate")),
-      note("Above the diagonal, it tells the years of a category from the others.", caveat),
+      note("Above the diagonal, it tells the cases of a category from the others.", caveat),
     ),
     card(
       `Reliability: ${nameOf(source)}`,
@@ -151,15 +152,17 @@ export async function performanceTab(forecast) {
       "Side by side",
       scoreTable(scores),
       note(
-        "Skill is that of the probabilities. RPSS, MSSS and CRPSS above 0 beat climatology; ranges are 90% intervals. ROC above 0.5 beats guessing.",
+        entry.period ? "Skill is that of the whole distribution, the CRPSS. " : "Skill is that of the probabilities. ",
+        "RPSS, MSSS and CRPSS above 0 beat climatology; ranges are 90% intervals. ROC above 0.5 beats guessing.",
       ),
     ),
     diagrams(scores),
     thresholds(scores),
     parts.length > 1 &&
+      entry.kind !== "weekly" &&
       card(
         `${scores.nameOf(entry.headline_source)} by period, whole area`,
-        table(["Period", "Lead (months)", "RPSS", "MSSS", "Skill"], byPeriod),
+        table(["Period", `Lead (${entry.period ? "days" : "months"})`, "RPSS", "MSSS", "Skill"], byPeriod),
       ),
   ];
 }

@@ -10,6 +10,7 @@ import {
   facts,
   fill,
   h,
+  hasOutlooks,
   heading,
   inFormWords,
   link,
@@ -43,6 +44,7 @@ const FIRST = [
   "places",
   "train_until",
   "resolution",
+  "periods",
   "methods",
 ];
 const isUnfinished = ({ state }) => ["accepted", "running"].includes(state);
@@ -102,7 +104,7 @@ function folderZone(read, refill) {
 }
 
 // The form for one kind's specification, filled in from `given`, or from an earlier run if the address names one.
-export async function specificationForm(given) {
+export async function specificationForm(given, unasked = []) {
   const earlier = given ?? (query().from && (await api(`/v1/runs/${query().from}`)).spec);
   const kind = earlier?.kind ?? (query().kind in KINDS ? query().kind : "seasonal");
   const [schema, holder] = [await schemaOf(`${capital(kind)}Spec`), h("div")];
@@ -112,7 +114,7 @@ export async function specificationForm(given) {
     // A run that downloaded its own data keeps those choices, and a schedule its series that are still empty.
     for (const name of growingIn(values).filter((key) => !datasets.some(([id]) => id === key)))
       datasets.unshift([name, name.replace(/^provider:/, "Download ").replace(/^series:/, "Series ")]);
-    fields = schemaForm(schema, { first: FIRST, skip: ["kind"], values, datasets });
+    fields = schemaForm(schema, { first: kind === "weekly" ? [...FIRST, "stations", "thresholds"] : FIRST, skip: ["kind", ...unasked], values, datasets });
     fill(holder, fields.element);
   }
   await refill(earlier || {});
@@ -180,7 +182,7 @@ export async function runView(signal, id) {
       !isPublished && run.state !== "dismissed" && dismiss,
       run.state === "successful" && [
         repeat,
-        run.kind === "seasonal" && link(`/app/outlooks/new?from=${id}`, "Make it an outlook", "button"),
+        hasOutlooks(run.kind) && link(`/app/outlooks/new?from=${id}`, "Make it an outlook", "button"),
         (run.kind !== "seasonal" || growingIn(run.spec).length > 0) &&
           link(`/app/schedules?from=${id}`, "Schedule…", "button"),
       ],
