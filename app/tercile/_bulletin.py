@@ -1,4 +1,4 @@
-"""`tercile.bulletin`: the two-page bulletin of a seasonal run's results."""
+"""`tercile.bulletin`: the two-page bulletin of a seasonal or weekly run's results."""
 
 import json
 import os
@@ -16,13 +16,13 @@ from tercile._result import Result
 from tercile_ingest.formats.text import preview, read_text
 from tercile_render.bulletin.compose import compose
 from tercile_render.bulletin.files import write
-from tercile_render.bulletin.outlook import Outlook
+from tercile_render.bulletin.outlook import KINDS, Outlook
 from tercile_shared.bulletins import LONGEST_SUMMARY, BulletinOrder
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
 from tercile_shared.languages import translator
 from tercile_shared.logos import LARGEST_BYTES, as_png
-from tercile_shared.months import add_months, plain
+from tercile_shared.months import plain
 from tercile_shared.netcdf import read_netcdf
 from tercile_shared.notices import Notice, Notices, listed
 from tercile_shared.read_options import ReadOptions
@@ -51,11 +51,11 @@ def bulletin(
     issued: date | None = None,
     draft: bool = False,
 ) -> list[Notice]:
-    """Write the bulletin of a seasonal run to `out`, which ends in .pdf, .docx or .html.
+    """Write the bulletin of a seasonal or weekly run to `out`, which ends in .pdf, .docx or .html.
 
     `results` is a run's output folder or its `Result`. `logo` is a picture's file, and `text` a plain text file with
     the forecaster's summary. `period` chooses another of the run's periods than the main one, by its label or its
-    folder in `parts`. `issued` is today unless given.
+    folder in `parts`; a weekly bulletin has them all. `issued` is today unless given.
 
     Returns the notices, of which doubts are also given as warnings. Raises `InputError` for bad input.
     """
@@ -77,7 +77,7 @@ def bulletin(
         if isinstance(results, Result):
             results.save(scratch)
         outlook = _outlook(Path(scratch if isinstance(results, Result) else results).expanduser(), period, out)
-    if add_months(date(outlook.year, outlook.season.first, 1), outlook.season.span) <= order.issued:
+    if outlook.days[1] < order.issued:
         label = outlook.attrs["period_label"]
         notices.add(
             "season_past", f"{label} was over by {order.issued}, the bulletin's date. Check the results folder."
@@ -134,6 +134,8 @@ def _outlook(folder: Path, period: str | None, out: Path) -> Outlook:
     manifest = _manifest(folder)
     if out.resolve() in {(folder / name).resolve() for name in manifest.files}:
         raise InputError(f"{out} is one of the run's results, and would be lost. Give another name.")
+    if period and manifest.provenance.spec["kind"] == "weekly":
+        raise InputError(f"{folder} holds a weekly run, whose bulletin shows all its periods. Leave out --period.")
     part = _part(folder, manifest, period) if period else folder
     forecast, skill = _dataset(part / "forecast.nc", "probability"), _dataset(part / "skill.nc", "skill_class")
     if any(forecast.attrs.get(key) != skill.attrs.get(key) for key in ("tercile_provenance", "period_label")):
@@ -143,15 +145,15 @@ def _outlook(folder: Path, period: str | None, out: Path) -> Outlook:
 
 
 def _manifest(folder: Path) -> Manifest:
-    remedy = "Give the folder that `tercile forecast --out` wrote."
+    remedy = "Give the folder that `tercile forecast --out` or `tercile weekly --out` wrote."
     try:
         manifest = Manifest.model_validate_json((folder / MANIFEST).read_bytes())
     except OSError as error:
         raise InputError(f"{folder} is not a folder of results: it has no {MANIFEST}. {remedy}") from error
     except ValidationError as error:
         raise InputError(f"{folder / MANIFEST} is damaged, or is not Tercile's. {remedy}") from error
-    if (kind := manifest.provenance.spec.get("kind")) != "seasonal":
-        raise InputError(f"{folder} holds a {kind} run, and a bulletin is of a seasonal forecast. {remedy}")
+    if (kind := manifest.provenance.spec.get("kind")) not in KINDS:
+        raise InputError(f"{folder} holds a {kind} run, and a bulletin is of a seasonal or weekly forecast. {remedy}")
     return manifest
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Literal
 
 from babel import Locale, UnknownLocaleError
-from babel.dates import format_date
+from babel.dates import format_date, format_interval
 from babel.lists import format_list
 from babel.messages.catalog import Catalog
 from babel.messages.pofile import read_po, write_po
@@ -26,6 +26,8 @@ from tercile_shared.months import Season
 from tercile_shared.notices import Notices
 
 Direction = Literal["ltr", "rtl"]
+# Within `Translator`, `date` is a method.
+Day = date
 
 OURS = Path(__file__).with_name("locale")
 TEMPLATE = OURS / "tercile.pot"
@@ -94,6 +96,14 @@ class Translator:
         if self._locale and self.code != "en":
             return self.digits(format_date(day, "long", self._locale))
         return self.digits(self.gettext(_DATE, day=day.day, month=self.month(day.month), year=day.year))
+
+    def days(self, first: Day, last: Day, *, year: bool = True) -> str:
+        """Such as "24 – 30 Nov 2014"."""
+        if self._locale is None:
+            return self.gettext("{low} to {high}", low=self.date(first), high=self.date(last))
+        # With the day first, as in `date`.
+        locale = "en_GB" if self.code == "en" else self._locale
+        return self.digits(format_interval(first, last, "yMMMd" if year else "MMMd", locale=locale))
 
     def month(self, month: int) -> str:
         if self._locale and _MONTHS[month - 1] not in self._sources:

@@ -305,7 +305,7 @@ def test_a_request_gets_every_file_in_every_language_also_from_the_first_release
 
 def test_a_request_that_cannot_be_met_says_why(first_release):
     event, store = first_release
-    with pytest.raises(InputError, match="finished seasonal forecast"):
+    with pytest.raises(InputError, match="finished seasonal or weekly forecast"):
         answer(event.model_copy(update={"artifacts": []}), store, Settings())
     with pytest.raises(InputError, match="no language 'km'"):
         answer(

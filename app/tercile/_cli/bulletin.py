@@ -14,7 +14,7 @@ from tercile_shared.settings import load_settings
 
 
 def bulletin(
-    results: Annotated[Path, typer.Argument(metavar="RESULTS_DIR", help="The folder that `tercile forecast` wrote.")],
+    results: Annotated[Path, typer.Argument(metavar="RESULTS_DIR", help="A seasonal or weekly run's results.")],
     out: Annotated[Path, typer.Option(help="The file to write. Ends in .pdf, .docx or .html.")],
     agency: Annotated[str, typer.Option(help="The name of the agency that issues it.")] = "",
     logo: Annotated[Path | None, typer.Option(help="Its logo: PNG, JPEG, GIF or WebP.")] = None,
@@ -22,12 +22,12 @@ def bulletin(
     text: Annotated[Path | None, typer.Option(help="A plain text file with the forecaster's summary.")] = None,
     encoding: Annotated[str | None, typer.Option(help="That file's encoding, if it is not UTF-8.")] = None,
     signature: Annotated[str, typer.Option(help="Who signs it.")] = "",
-    title: Annotated[str | None, typer.Option(help="The outlook's name. The season is added to it.")] = None,
-    period: Annotated[str | None, typer.Option(help="Another of the run's periods, such as Nov.")] = None,
+    title: Annotated[str | None, typer.Option(help="The outlook's name. The period is added to it.")] = None,
+    period: Annotated[str | None, typer.Option(help="Another of a seasonal run's periods, such as Nov.")] = None,
     issued: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Its date; by default today.")] = None,
     draft: Annotated[bool, typer.Option("--draft", help="Mark it as a draft.")] = False,
 ) -> None:
-    """Write a seasonal forecast's two-page bulletin, as PDF, Word or HTML."""
+    """Write a seasonal or weekly forecast's two-page bulletin, as PDF, Word or HTML."""
     from tercile._bulletin import bulletin as write
 
     with warnings.catch_warnings():

@@ -91,11 +91,11 @@ def _start(scope: Scope, run: Row, spec: RunSpec, downloads: Downloads, settings
 
 
 def _at_start_found(spec: WeeklySpec, downloads: Downloads, notices: Notices) -> WeeklySpec:
-    """The latest start that any download brought, so that repeating the run gives the same weeks."""
-    downloaded = set(spec.references("models")) & set(provided.references(spec))
-    found = [row.last_date for reference in downloaded for row in downloads.behind(reference)]
-    if spec.start or not found:
+    """The latest start of any model, downloaded or not, so that the run says which weeks it is of."""
+    if spec.start or not set(spec.references("models")) & set(provided.references(spec)):
         return spec
+    lasts = (row.last_date for reference in spec.references("models") for row in downloads.behind(reference))
+    found = [last for last in lasts if last and last <= (spec.as_of or date.max)]
     notices.add("start_chosen", f"The start of {max(found)} is used, the latest that is published (--start).", "info")
     return spec.model_copy(update={"start": max(found), "as_of": None})
 

@@ -6,7 +6,7 @@ from datetime import date
 
 from PIL import Image
 
-from tercile_render.bulletin import figure, tables
+from tercile_render.bulletin import figure, tables, weekly
 from tercile_render.bulletin.content import Bulletin, Picture, Section, Text, printable
 from tercile_render.bulletin.headline import headline, record
 from tercile_render.bulletin.outlook import Outlook
@@ -29,13 +29,17 @@ def compose(
     outlook: Outlook, order: BulletinOrder, words: Translator, logo: bytes | None, notices: Notices
 ) -> Bulletin:
     """`logo` comes from `as_png`."""
-    period = words.season(outlook.season, outlook.year)
-    lead, detail = headline(outlook, words)
+    period = _period(outlook, words)
+    lead, detail = weekly.headline(outlook, words) if outlook.weekly else headline(outlook, words)
     picture, numbered = _map(outlook, order, words, notices, f"{lead} {detail}".strip())
     title = words.gettext("{name}: {period}", name=_name(outlook, order, words), period=period)
     issue = [words.gettext("Issued {date}", date=words.date(order.issued))]
     issue += [words.gettext("Version {version}", version=words.digits(order.version))] if order.version else []
     made = order.judgement.adjustments
+    if outlook.weekly:
+        chances = weekly.chances(outlook, words, numbered=numbered)
+    else:
+        chances = [tables.chances(outlook, words, numbered=numbered)]
     bulletin = Bulletin(
         language=words.tag,
         direction=words.direction,
@@ -49,24 +53,33 @@ def compose(
         headline=said(words, lead),
         detail=said(words, detail),
         map=picture,
-        beside_map=[
-            _section(words, words.gettext("How far to trust it"), record(outlook, words)),
-            _section(words, words.gettext("How to read it"), _guide(outlook, words)),
-        ],
+        beside_map=_beside_map(outlook, words),
         summary=_summary(order, words, notices),
         signature=Text.of(order.judgement.signature, words.direction),
-        tables=[tables.chances(outlook, words, numbered=numbered)]
-        + ([tables.adjustments(outlook, made, words)] if made else []),
+        tables=chances + ([tables.adjustments(outlook, made, words)] if made else []),
         small_print=[said(words, " ".join([*_origin(outlook, words), *_map_print(outlook, words)]))],
         map_print=[said(words, " ".join([_normal(outlook, words), *_map_print(outlook, words)]))],
     )
     for notice in words.notices:
         notices.add(notice.code, notice.message, notice.level)
     note_lacking(lacking_scripts(bulletin.letters), "the bulletin's PDF and map", notices)
-    if not outlook.units and not outlook.by_parts:
+    if not outlook.units and ("amount" in outlook.forecast.dims if outlook.weekly else not outlook.by_parts):
         text = "The observations' units are unknown or in doubt, so the bulletin gives no amounts."
         notices.add("amounts_left_out", f"{text} To have them, set the units and run the forecast again.", "info")
     return bulletin
+
+
+def _period(outlook: Outlook, words: Translator) -> str:
+    return words.days(*outlook.all_days) if outlook.weekly else words.season(*outlook.season)
+
+
+def _beside_map(outlook: Outlook, words: Translator) -> list[Section]:
+    sections = {
+        N_("Further ahead"): weekly.further_ahead(outlook, words),
+        N_("How far to trust it"): weekly.record(outlook, words) if outlook.weekly else record(outlook, words),
+        N_("How to read it"): _guide(outlook, words),
+    }
+    return [_section(words, words.gettext(heading), text) for heading, text in sections.items() if text]
 
 
 def _name(outlook: Outlook, order: BulletinOrder, words: Translator) -> str:
@@ -100,10 +113,11 @@ def _map(
     # The picture gets copied out of the page, so it says itself what it is of.
     subject = words.gettext(_SUBJECTS[outlook.quantity]) if outlook.quantity in _SUBJECTS else None
     subject = subject or quoted(words, outlook.attrs["variable"])
-    title = words.gettext("{name}: {period}", name=subject, period=words.season(outlook.season, outlook.year))
+    title = words.gettext("{name}: {period}", name=subject, period=_period(outlook, words))
     stamps = _marks(outlook, order.model_copy(update={"corrects": None}), words)
     with drawing():
-        drawn, numbered = figure.draw(outlook, outlook.map, words, title, stamps, notices)
+        draw = figure.draw_periods if outlook.weekly else figure.draw
+        drawn, numbered = draw(outlook, outlook.map, words, title, stamps, notices)
         image = to_image(drawn)
     width, height = (25.4 * float(inches) for inches in drawn.get_size_inches())
     return Picture(to_png(image, drawn.dpi), width, height, f"{printable(title)}. {description}"), numbered
@@ -142,6 +156,8 @@ def _summary(order: BulletinOrder, words: Translator, notices: Notices) -> Secti
 
 
 def _guide(outlook: Outlook, words: Translator) -> list[str]:
+    if outlook.weekly:
+        return [f"{_normal(outlook, words)} {weekly.guide(outlook, words)}"]
     return [
         _normal(outlook, words)
         + " "
@@ -166,9 +182,8 @@ def _origin(outlook: Outlook, words: Translator) -> list[str]:
     sentences = []
     if outlook.start_known:
         start = date.fromisoformat(outlook.attrs["start_date"])
-        sentences.append(
-            words.gettext("Forecast start: {month}.", month=words.season(Season(start.month, 1), start.year))
-        )
+        when = words.date(start) if outlook.weekly else words.season(Season(start.month, 1), start.year)
+        sentences.append(words.gettext("Forecast start: {month}.", month=when))
     # A temperature may be the day's highest, its lowest, or the sea's.
     if outlook.quantity != "rainfall":
         sentences.append(

@@ -75,6 +75,8 @@ class Table:
     columns: list[Column]
     rows: list[Row]
     notes: list[Text]
+    by_period: bool = False
+    """Whether each column after the first is a period."""
 
     @property
     def keyed(self) -> bool:

@@ -50,8 +50,10 @@ def headline(outlook: Outlook, words: Translator) -> tuple[str, str]:
     """The headline, which must be fair when it is read alone, and the sentences that follow it."""
     if not (outlook.finest & np.isfinite(outlook.category)).any():
         if (dry := outlook.finest & outlook.dry).any():
+            if outlook.weekly:
+                return _dry(outlook, dry, words), ""
             reason = words.gettext("In many past years there was too little to tell the three outcomes apart.")
-            return words.gettext("It is the dry season {where}.", where=place_names(outlook, dry, words)), reason
+            return _dry(outlook, dry, words), reason
         return words.gettext("There is no forecast for this period."), ""
     # Zones and the country are left to the table, unless the forecaster has spoken of them.
     judged = (outlook.adjusted > 0) & ~(outlook.supported & outlook.finest)
@@ -63,14 +65,16 @@ def headline(outlook: Outlook, words: Translator) -> tuple[str, str]:
     if outcomes := _leanings(outlook, judged, words):
         lead.append(words.gettext("In the forecaster's judgement: {outcomes}.", outcomes=outcomes))
     hinted = outlook.finest & (outlook.category >= 0) & ~outlook.supported & ~judged
-    if (not lead or _worth_mention(outlook, hinted)) and (outcomes := _leanings(outlook, hinted, words)):
+    outcomes = _leanings(outlook, hinted, words) if not lead or _worth_mention(outlook, hinted) else ""
+    if outcomes and not outlook.weekly:
         rest.append(words.gettext("A hint only, with no skill shown: {outcomes}.", outcomes=outcomes))
-    leans = bool(lead or rest)
+    # That no outcome stands out would be news, which a week with no skill cannot give.
+    leans = bool(lead or outcomes or (outlook.weekly and not outlook.skilful[outlook.finest].any()))
     if _worth_mention(outlook, dry := outlook.finest & outlook.dry):
-        rest.append(words.gettext("It is the dry season {where}.", where=place_names(outlook, dry, words)))
+        rest.append(_dry(outlook, dry, words))
     if not leans:
         return words.gettext("No clear signal: no outcome stands out."), " ".join(rest)
-    if _worth_mention(outlook, flat := outlook.finest & (outlook.category == -1)):
+    if (lead or not outlook.weekly) and _worth_mention(outlook, flat := outlook.finest & (outlook.category == -1)):
         rest.append(
             words.gettext("Elsewhere there is no clear signal.")
             if outlook.dim and (outlook.finest & ~flat).sum() <= _MOST_NAMED
@@ -86,11 +90,12 @@ def record(outlook: Outlook, words: Translator) -> list[str]:
     none = outlook.finest & (outlook.skill_class == 0)
     if grade.grade not in ("none", "unknown") and none.any():
         paragraphs.append(words.gettext("They have shown no skill {where}.", where=place_names(outlook, none, words)))
-    if outlook.adjusted.any():
-        paragraphs.append(
-            words.gettext("Past skill is that of the objective forecast. The forecaster's adjustments are untested.")
-        )
-    return paragraphs
+    return paragraphs + untested(outlook, words)
+
+
+def untested(outlook: Outlook, words: Translator) -> list[str]:
+    warning = words.gettext("Past skill is that of the objective forecast. The forecaster's adjustments are untested.")
+    return [warning] if outlook.adjusted.any() else []
 
 
 def place_names(outlook: Outlook, where: np.ndarray, words: Translator) -> str:
@@ -124,6 +129,14 @@ def place_names(outlook: Outlook, where: np.ndarray, words: Translator) -> str:
     return words.ngettext(
         "at {names} and {count} other place", "at {names} and {count} other places", more, names=names
     )
+
+
+def _dry(outlook: Outlook, dry: np.ndarray, words: Translator) -> str:
+    """A third of weeks may have no rain even within the wet season."""
+    sentence = (
+        N_("It is often dry at this time of year {where}.") if outlook.weekly else N_("It is the dry season {where}.")
+    )
+    return words.gettext(sentence, where=place_names(outlook, dry, words))
 
 
 def _leanings(outlook: Outlook, among: np.ndarray, words: Translator) -> str:

@@ -2,24 +2,28 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from tercile_render.bulletin.compass import Compass
 from tercile_render.maps import Map
-from tercile_shared import verdicts
+from tercile_shared import verdicts, weeks
 from tercile_shared.bulletins import Adjustment
+from tercile_shared.distribution import climatological_exceedance
 from tercile_shared.forecast.judgement import ADJUSTED, ISSUED, as_issued
-from tercile_shared.months import Season, plain
+from tercile_shared.months import Season, add_months, plain
 from tercile_shared.notices import Notice
 from tercile_shared.places import Places
 from tercile_shared.records import Provenance
 from tercile_shared.terciles import favoured
 from tercile_shared.wording import shown_units
 
+KINDS = ("seasonal", "weekly")
+"""The kinds of run that have a bulletin."""
 MOST_LISTED = 300
 """With more stations or regions than this, the table is by part of the area, as for a grid."""
 
@@ -27,6 +31,17 @@ MOST_LISTED = 300
 def _name_order(name: str) -> str:
     """Zone 2 comes before Zone 10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(12), plain(name))
+
+
+class Threshold(NamedTuple):
+    """The chances of exceeding an amount or a percentile, by place."""
+
+    dim: str
+    size: float
+    chance: np.ndarray
+    usual: np.ndarray
+    skilful: np.ndarray
+    """Where the place has shown skill, and this threshold has over the area."""
 
 
 class Outlook:
@@ -40,8 +55,16 @@ class Outlook:
         spec: Mapping[str, Any],
         notices: Sequence[Notice],
         adjustments: Sequence[Adjustment] = (),
+        part: str = "",
     ) -> None:
-        """`outlines` is GeoJSON with each region's `name`. `spec` and `notices` are the run's."""
+        """`outlines` is GeoJSON with each region's `name`. `spec` and `notices` are the run's.
+
+        Of a weekly run it is the first period, which the adjustments are for, and `periods` has the later ones too.
+        """
+        self.weekly = weeks.is_weekly(forecast.attrs)
+        later = weeks.parts(forecast)[1:] if self.weekly and not part else []
+        self.periods = [self, *(Outlook(forecast, skill, outlines, spec, notices, part=each) for each in later)]
+        forecast, skill = weeks.in_part(forecast, part), weeks.in_part(skill, part)
         self.forecast, self.attrs = as_issued(forecast, adjustments), forecast.attrs
         self._skill, self._outlines, self._notices = skill, outlines, notices
         self._source: str = self.attrs["headline_source"]
@@ -49,8 +72,6 @@ class Outlook:
         self.title: str | None = spec.get("title")
         self.synthetic = bool(spec.get("synthetic"))
         self.quantity: str = self.attrs["quantity"]
-        self.season = Season(int(self.attrs["target_first_month"]), int(self.attrs["target_span"]))
-        self.year = int(self.attrs["forecast_year"])
         self.grade = verdicts.area_grade(skill, self._source)
         self.tested_years = verdicts.scored_years(skill, self._source)
 
@@ -73,8 +94,58 @@ class Outlook:
         # Where the area as a whole has shown no skill, a place that is merely unproven has shown none either.
         least_class = 2 if self.grade.grade in ("none", "unknown") else 1
         self.skilful = self.skill_class >= least_class
+        # Among several weeks, one place's luck would make a week with no skill look like the others.
+        self.skilful &= not (self.weekly and self.grade.grade in ("none", "unknown"))
         self.supported = self.skilful & (self.category == self.places.flatten(favoured(objective)))
         """Where past skill stands behind the category that is issued."""
+
+    @property
+    def season(self) -> tuple[Season, int]:
+        """Of a seasonal run, with the year of its first month."""
+        first, span, year = (int(self.attrs[key]) for key in ("target_first_month", "target_span", "forecast_year"))
+        return Season(first, span), year
+
+    @property
+    def days(self) -> tuple[date, date]:
+        """Its first and last."""
+        if self.weekly:
+            return date.fromisoformat(self.attrs["first_day"]), date.fromisoformat(self.attrs["last_day"])
+        season, year = self.season
+        return (first := date(year, season.first, 1)), add_months(first, season.span) - timedelta(1)
+
+    @property
+    def all_days(self) -> tuple[date, date]:
+        return self.days[0], max(period.days[1] for period in self.periods)
+
+    @cached_property
+    def thresholds(self) -> list[Threshold]:
+        """Those of a weekly run, amounts first. An amount in doubtful units is left out."""
+        found = []
+        for dim in ("amount", "percentile") if self.units else ("percentile",):
+            if not self.weekly or f"{dim}_exceedance" not in self.forecast:
+                continue
+            own = self.forecast.sel(source=self._source)
+            chances, sizes = own[f"{dim}_exceedance"], own[dim].values.tolist()
+            usual = climatological_exceedance(own, amounts=sizes) if dim == "amount" else None
+            for size in sizes:
+                chance = self.places.flatten(chances.sel({dim: size}))
+                normal = self._above_percentile(size) if usual is None else self.places.flatten(usual.sel(amount=size))
+                score = self._skill[f"area_{dim}_brier_skill"].sel({"source": self._source, dim: size}).item()
+                skilful = self.skilful & (score > verdicts.SKILL_ROUNDING)
+                found.append(Threshold(dim, size, chance, normal, skilful))
+        return found
+
+    @property
+    def mapped_threshold(self) -> Threshold | None:
+        """Where most of the area has no terciles, the first threshold carries the message."""
+        is_dry = self.mostly(self.dry & (self.adjusted == 0), self.finest)
+        return self.thresholds[0] if self.thresholds and is_dry else None
+
+    def mostly(self, true: np.ndarray, where: np.ndarray) -> bool:
+        """Whether it holds for over half of the area of these places, or for the one place."""
+        if where.sum() == 1:
+            return bool(true[where].all())
+        return bool(self.weights[where & true].sum() > self.weights[where].sum() / 2)
 
     @cached_property
     def compass(self) -> Compass | None:
@@ -138,6 +209,12 @@ class Outlook:
         if where.sum() <= 1:
             return probability[:, where.argmax()] if where.any() else np.full(len(probability), np.nan)
         return np.asarray(np.average(probability[:, where], axis=1, weights=self.weights[where]))
+
+    def _above_percentile(self, percentile: float) -> np.ndarray:
+        """Where most weeks are dry, fewer exceed a low percentile than its name says."""
+        wet = climatological_exceedance(self.forecast, amounts=[0]) if self.quantity == "rainfall" else None
+        most = self.places.flatten(wet.isel(amount=0)) if wet is not None else np.ones(self.dry.size)
+        return np.asarray(np.minimum(1 - percentile / 100, most))
 
     def _about_models_only(self, message: str) -> bool:
         """The normal and its terciles come from the observations, whatever the models' units are."""

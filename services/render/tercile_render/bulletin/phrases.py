@@ -7,12 +7,15 @@ import numpy as np
 
 from tercile_render.bulletin.compass import Point
 from tercile_render.bulletin.content import Text, printable
+from tercile_render.bulletin.outlook import Threshold
 from tercile_render.maps import bearing
 from tercile_shared.languages import N_, Translator, direction_of
 from tercile_shared.terciles import whole_percentages
+from tercile_shared.wording import chance
 
 CATEGORIES = (N_("Below normal"), N_("Near normal"), N_("Above normal"))
 NO_SIGNAL, DRY_SEASON, NO_FORECAST = N_("No clear signal"), N_("Dry season"), N_("No forecast")
+OFTEN_DRY, NO_SKILL = N_("Often dry"), N_("No past skill shown")
 ADJUSTED_MARK = "*"
 
 PARTS: dict[Point, tuple[str, str, str]] = {
@@ -28,6 +31,7 @@ PARTS: dict[Point, tuple[str, str, str]] = {
 }
 """Whole phrases, since articles and prepositions change with the noun in many languages."""
 
+_PERIODS = {"week": N_("Week {number}"), "weeks": N_("Weeks {number}"), "dekad": N_("Dekad {number}")}
 _WHOLE_COUNTRY = N_("Whole country")
 _DEGREES = {"N": N_("{degrees}°N"), "S": N_("{degrees}°S"), "E": N_("{degrees}°E"), "W": N_("{degrees}°W")}
 _DIRECTION_MARKS = {"ltr": "\N{LEFT-TO-RIGHT MARK}", "rtl": "\N{RIGHT-TO-LEFT MARK}"}
@@ -53,9 +57,28 @@ def place_name(words: Translator, name: str, kind: str) -> str:
 
 
 def percentages(words: Translator, probability: np.ndarray) -> list[str]:
-    return [
-        re.sub(r"(\d+)%", lambda whole: words.percent(int(whole[1])), text) for text in whole_percentages(probability)
-    ]
+    return [_in_language(words, text) for text in whole_percentages(probability)]
+
+
+def percentage(words: Translator, probability: float) -> str:
+    return _in_language(words, chance(probability))
+
+
+def _in_language(words: Translator, text: str) -> str:
+    return re.sub(r"(\d+)%", lambda whole: words.percent(int(whole[1])), text)
+
+
+def period_name(words: Translator, target: str) -> str:
+    """A weekly run's `week 2`, `weeks 3-4` or `dekad 2`."""
+    kind, _, number = target.partition(" ")
+    return words.gettext(_PERIODS[kind], number=words.digits(number.replace("-", "–")))
+
+
+def more_than(words: Translator, threshold: Threshold, units: str) -> str:
+    size = words.number(threshold.size, len(f"{threshold.size:g}".partition(".")[2]))
+    if threshold.dim == "percentile":
+        return words.gettext("more than percentile {number}", number=size)
+    return words.gettext("more than {amount}", amount=f"{size}\N{NO-BREAK SPACE}{quoted(words, units)}")
 
 
 def degrees(words: Translator, size: float, letter: str) -> str:

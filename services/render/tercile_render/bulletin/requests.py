@@ -4,7 +4,7 @@ from pathlib import Path
 
 from tercile_render.bulletin.compose import compose
 from tercile_render.bulletin.files import MEDIA_TYPES, write
-from tercile_render.bulletin.outlook import Outlook
+from tercile_render.bulletin.outlook import KINDS, Outlook
 from tercile_shared.errors import InputError
 from tercile_shared.events import BulletinRendered, BulletinRequested
 from tercile_shared.languages import translator
@@ -16,7 +16,7 @@ from tercile_shared.store import Store
 
 
 def answer(event: BulletinRequested, store: Store, settings: Settings) -> BulletinRendered:
-    """Every file in every language of the order, for the run's main period."""
+    """Every file in every language of the order, for a seasonal run's main period or all a weekly run's."""
     languages = {code: translator(code, settings.languages_dir) for code in event.order.languages}
     outlook, notices, artifacts = _outlook(event, store), Notices(), []
     logo = store.path(event.logo.sha256).read_bytes() if event.logo else None
@@ -42,8 +42,8 @@ def answer(event: BulletinRequested, store: Store, settings: Settings) -> Bullet
 
 def _outlook(event: BulletinRequested, store: Store) -> Outlook:
     hashes = {artifact.name: artifact.sha256 for artifact in event.artifacts}
-    if event.spec.get("kind", "seasonal") != "seasonal" or not {"forecast.nc", "skill.nc"} <= hashes.keys():
-        raise InputError("A bulletin is made from a finished seasonal forecast, and this run is not one.")
+    if event.spec.get("kind", "seasonal") not in KINDS or not {"forecast.nc", "skill.nc"} <= hashes.keys():
+        raise InputError("A bulletin is made from a finished seasonal or weekly forecast, and this run is not one.")
     forecast, skill = (read_netcdf(store.path(hashes[name])) for name in ("forecast.nc", "skill.nc"))
     outlines = store.path(hashes[REGIONS]).read_bytes() if REGIONS in hashes else None
     return Outlook(forecast, skill, outlines, event.spec, event.notices, event.order.judgement.adjustments)
