@@ -127,6 +127,8 @@ def test_an_outlook_is_followed_for_weeks_to_its_real_time_scores(office):
     scored = [run for run in gateway.get("/v1/runs", kind="verification")["items"] if "weeks:1" in run["spec"]["title"]]
     skill = office.data(f"/v1/skill/{scored[0]['id']}", period="week 2", method="best", field="area_crpss")
     assert totals["week 2"]["overall"]["crpss"] == pytest.approx(skill["area_crpss"].item(), abs=1e-4)
+    assert office.data(f"/v1/skill/{scored[0]['id']}", field="area_crpss").sizes["period"] == 5
+    assert gateway.get(f"/v1/forecasts/{scored[0]['id']}/summary", region=WET, period="week 2")["verdicts"]
     assert (totals["week 3"]["observed"], totals["week 3"]["overall"]["rpss"]) == (0, None)
     assert (record()["overall"], record()["waiting"]) == (totals["week 1"]["overall"], 0)
 
@@ -170,6 +172,20 @@ def test_a_weekly_schedule_waits_for_each_start_and_leaves_out_a_late_model(offi
     assert (whole["start_date"], list(whole["provenance"]["spec"]["models"])) == ("2020-06-08", ["A", "B"])
     tick(gateway, 18)
     assert [each["state"] for each in gateway.get(path)["items"]] == ["missed", "started", "started"]
+
+
+def test_a_forecast_from_before_its_week_is_not_published_unasked(office):
+    gateway, spec = office.gateway, office.spec | {"observations": "series:rain", "methods": ["count"]}
+    plan = {"name": "past", "every": "week", "spec": spec, "first_period": "2018-06-25", "publish_as": "past"}
+    path = f"/v1/schedules/{office.post('/v1/schedules', **plan)['id']}/occurrences"
+    schedules.tick(gateway.database, gateway.platform.settings, datetime(2018, 6, 26, tzinfo=UTC))
+    gateway.settle()
+    (occurrence,) = gateway.get(path)["items"]
+    assert occurrence["message"].startswith("Not published. Its forecast starts on 2018-06-22, as no model has a start")
+    assert gateway.get("/v1/publications")["items"] == []
+
+    outlook = office.post("/v1/outlooks", spec=spec | {"as_of": "2015-06-10"}, first_period="2100-01-01")
+    assert outlook["weekday"] == "Thursday"
 
 
 def test_a_dekad_outlook_at_a_gauge_is_scored_from_short_tables_that_are_a_day_behind(office):

@@ -80,10 +80,11 @@ def latest_week(scope: Scope, spec: WeeklySpec, start: date | None = None) -> da
     """
     downloads, start = Downloads(scope, []), start or spec.start
     limit = start or spec.as_of or date.max
-    known = [
-        [day for each in _summaries(downloads, references) for day in (each.first, each.last) if day and day <= limit]
-        for references in spec.models.values()
-    ]
+    spans = [[each.span for each in _summaries(downloads, own) if each.span] for own in spec.models.values()]
+    if not start and any(first <= limit < last for own in spans for first, last in own):
+        # A file does not list its starts, but the week that ends on that day has the one that was asked for.
+        return limit - timedelta(days=6)
+    known = [[last for _, last in own if last <= limit] for own in spans]
     newest = [max(days) for days in known if days] + ([start] if start else [])
     return min((day for day in newest if (max(newest) - day).days < 7), default=None)
 

@@ -75,7 +75,7 @@ def cautions(scope: Scope, run: Row, product: str, *, correcting: bool = False) 
     """Why publishing this run may be a mistake."""
     if run.kind not in TERCILE_KINDS:
         return []
-    part, said = runs.main_part(scope, run.id), []
+    part, said = runs.main_part(scope, run.id), list(filter(None, [staleness(scope, run)]))
     first, last = realtime.target_days(part)
     if last < now().date():
         said.append(f"{part.label} is already past.")
@@ -88,6 +88,14 @@ def cautions(scope: Scope, run: Row, product: str, *, correcting: bool = False) 
                 "and readers would see it in that one's place."
             )
     return said
+
+
+def staleness(scope: Scope, run: Row) -> str:
+    """A file of many starts may span a week that it has no start in, and a weekly run then takes an earlier one."""
+    occurrence = scope.first(scope.select(tables.occurrence, run_id=run.id)) if run.kind == "weekly" else None
+    if occurrence is None or (start := runs.start_of(scope, run.id)) >= occurrence.period:
+        return ""
+    return f"Its forecast starts on {start}, as no model has a start in {drafts.period_in_words(scope, occurrence)}."
 
 
 def as_last_corrected(scope: Scope, product: str, version: int) -> Row:

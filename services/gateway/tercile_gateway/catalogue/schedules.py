@@ -148,6 +148,8 @@ def publish_if_planned(scope: Scope, run: Row) -> None:
     if occurrence is None or product is None:
         return
     try:
+        if stale := publications.staleness(scope, run):
+            raise Conflict(stale)
         publications.publish(scope, publications.PublicationRequest(run_id=run.id, product=product))
     except Conflict as error:
         scope.change(tables.occurrence, occurrence.id, message=f"Not published. {error}")

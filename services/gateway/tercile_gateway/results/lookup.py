@@ -39,12 +39,6 @@ class Part(Record):
     first_day: date | None = Field(None, description="Of a weekly run's period.")
     last_day: date | None = Field(None, description="Of a weekly run's period, which includes it.")
 
-    @property
-    def days(self) -> tuple[date, date]:
-        """The first and last day of a weekly run's period."""
-        assert self.first_day and self.last_day
-        return self.first_day, self.last_day
-
 
 class Entry(Part):
     """What a forecast is about, and whether it is published."""
@@ -80,10 +74,12 @@ class Found:
 
     @property
     def all_periods(self) -> Part:
-        """A weekly run's parts as one."""
-        first, last = self.parts[0].days[0], max(part.days[1] for part in self.parts)
-        own = {"part": ALL_PERIODS, "period": None, "lead": None, "last_day": last}
-        return self.parts[0].model_copy(update=own | {"label": weeks.label("all periods", first, last)})
+        """A weekly run's parts as one. A verification's have no days, as those differ by start."""
+        first = self.parts[0].first_day
+        last = max((part.last_day for part in self.parts if part.last_day), default=None)
+        label = weeks.label("all periods", first, last) if first and last else "All periods"
+        own = {"part": ALL_PERIODS, "period": None, "lead": None, "last_day": last, "label": label}
+        return self.parts[0].model_copy(update=own)
 
     def artifact(self, name: str, part: str = "") -> Artifact | None:
         wanted = f"{PART_FOLDER}{part}/{name}" if part and not (self.is_weekly and name.endswith(".nc")) else name

@@ -84,7 +84,7 @@ def review(scope: Scope, library: Library, outlook: Row, occurrence: Row) -> Rev
 
 def _target(part: lookup.Part) -> object:
     """This issue's week 1 was the last one's week 2."""
-    return part.days if part.period else part.label
+    return (part.first_day, part.last_day) if part.period else part.label
 
 
 def _issue_before(scope: Scope, outlook: Row, occurrence: Row) -> tuple[Row, lookup.Found] | None:

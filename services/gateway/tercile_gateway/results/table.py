@@ -82,7 +82,7 @@ def _of_period(entry: Entry, past: bool) -> dict[str, str | None]:
     """A table of one week has the columns that tell the weeks apart in a table of them all."""
     if entry.period is None:
         return {}
-    days = {} if past else dict(zip(("first_day", "last_day"), map(str, entry.days), strict=True))
+    days = {} if past else entry.model_dump(mode="json", include={"first_day", "last_day"})
     return {"period": entry.period, **days}
 
 
