@@ -11,9 +11,10 @@ from covjson_pydantic.coverage import Coverage
 from playwright.sync_api import expect
 
 import tercile as api
+from tercile_shared.wording import chance
 from tests.support.services import KEY, environment, service
 
-KINDS = ("seasonal", "intraseasonal", "superensemble", "perturbation")
+KINDS = ("seasonal", "weekly", "intraseasonal", "superensemble", "perturbation")
 
 
 @pytest.fixture(scope="module")
@@ -29,6 +30,14 @@ def server(tmp_path_factory):
         server.kill()
 
 
+def log_in(page, server):
+    page.goto("/")
+    page.get_by_label("Name").fill("demo")
+    page.get_by_label("Password").fill(server.password)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", name="Overview")).to_be_visible()
+
+
 @pytest.mark.browser
 def test_every_page_opens_at_phone_width(page, server):
     def settled():
@@ -40,14 +49,12 @@ def test_every_page_opens_at_phone_width(page, server):
         return [link.get_attribute("href") for link in page.locator(selector).all()]
 
     page.set_viewport_size({"width": 390, "height": 800})
-    page.goto("/")
-    page.get_by_label("Name").fill("demo")
-    page.get_by_label("Password").fill(server.password)
-    page.keyboard.press("Enter")
+    log_in(page, server)
     expect(page.get_by_text("Synthetic data")).to_have_count(len(KINDS) + 3)
 
-    (outlook,) = addresses("main h2 a")
-    pages = [*addresses("#side nav a[href^='/app/']"), *addresses("main p a"), outlook, f"{outlook}/edit"]
+    outlooks = addresses("main h2 a")
+    pages = [*addresses("#side nav a[href^='/app/']"), *addresses("main p a"), *outlooks]
+    pages += [f"{outlook}/edit" for outlook in outlooks]
     pages += [f"/app/runs/new?kind={kind}" for kind in (*KINDS, "verification")]
     for forecast in addresses("main a.card")[2:-1]:
         page.goto(forecast)
@@ -62,7 +69,7 @@ def test_every_page_opens_at_phone_width(page, server):
 
 
 def test_the_outlook_has_three_past_issues_and_a_draft(server):
-    (outlook,) = server.http.get("/v1/outlooks").json()["items"]
+    (outlook,) = (each for each in server.http.get("/v1/outlooks").json()["items"] if each["every"] == "month")
     issues = server.http.get(f"/v1/outlooks/{outlook['id']}/issues").json()["items"]
 
     assert [issue["state"] for issue in issues] == ["draft", *["published"] * 3]
@@ -73,7 +80,33 @@ def test_the_outlook_has_three_past_issues_and_a_draft(server):
 
 
 @pytest.mark.browser
-@pytest.mark.parametrize("kind", ["seasonal", "intraseasonal"])
+def test_the_weekly_page_shows_the_servers_numbers_and_its_outlook_can_be_edited(page, server):
+    log_in(page, server)
+    page.goto("/app/forecasts/weekly:latest/?map=25")
+    expect(page.locator(".periods > div")).to_have_count(5)
+    page.get_by_label("Find a place").fill("North Coast")
+    page.keyboard.press("Enter")
+    expect(page.locator("#place h2")).to_have_text("North Coast")
+    with api.Client(server.url, KEY) as client:
+        chances = client.forecast("weekly:latest")["amount_exceedance"].sel(
+            source="best", region="North Coast", amount=25
+        )
+    expect(page.locator("#place td b")).to_have_text(list(map(chance, chances.values)))
+    page.get_by_role("link", name="Week 2").click()
+    expect(page.locator("#place")).to_contain_text(f"{chance(chances.values[1])} chance of more than 25 mm")
+
+    (before,) = (each for each in server.http.get("/v1/outlooks").json()["items"] if each["every"] == "week")
+    page.goto(f"/app/outlooks/{before['id']}/edit")
+    page.get_by_label("Agency").fill("Another agency (invented)")
+    page.get_by_role("button", name="Save the changes").click()
+    expect(page.get_by_text("Add this week's files")).to_be_visible()
+    after = server.http.get(f"/v1/outlooks/{before['id']}").json()
+    assert (after["spec"], after["weekday"]) == (before["spec"], "Monday")
+    assert after["bulletin"]["agency"] == "Another agency (invented)"
+
+
+@pytest.mark.browser
+@pytest.mark.parametrize("kind", ["seasonal", "weekly", "intraseasonal"])
 def test_public_pages_need_no_login_and_fit_a_phone(page, server, kind):
     address = server.http.patch(f"/v1/products/{kind}", json={"public": True}).json()["page"]
     page.set_viewport_size({"width": 360, "height": 740})
@@ -113,4 +146,4 @@ def test_each_kind_is_served_in_every_format_with_its_skill(server, kind):
         coverage = get(f"edr/collections/{kind}/position", coords="POINT({} {})".format(*point)).json()
         assert get(f"forecasts/{kind}:1", format="geojson", point="{},{}".format(*point), **where).json()["features"]
     assert Coverage.model_validate_json(json.dumps(coverage)).ranges.keys() == collection["parameter_names"].keys()
-    assert len(coverage["domain"]["axes"]["t"]["values"]) == whole.sizes.get("lead", 1)
+    assert len(coverage["domain"]["axes"]["t"]["values"]) == (4 if kind == "weekly" else whole.sizes.get("lead", 1))

@@ -1,4 +1,4 @@
-// A month's new files for an outlook, and where each of them went.
+// An issue's new files for an outlook, and where each of them went.
 
 import { send } from "../api.js";
 import { badge, capital, card, fill, h, inFormWords, link, note } from "../dom.js";
@@ -51,8 +51,8 @@ export function addFilesCard(outlook) {
     await work;
     if (!holder.querySelector("[role=alert]")) delete holder.dataset.touched;
   }
-  const zone = dropZone("this month's files", (datasets) => add(outlook, datasets), { folders: true, track });
+  const zone = dropZone(`this ${outlook.every}'s files`, (datasets) => add(outlook, datasets), { folders: true, track });
   const holder = h("form", {}, zone);
   const about = note("Forecasts and observations, as they came. Each joins the model or the record that it continues.");
-  return card("Add this month's files", about, holder, answer);
+  return card(`Add this ${outlook.every}'s files`, about, holder, answer);
 }
