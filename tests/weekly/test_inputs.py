@@ -345,6 +345,30 @@ def test_cpt_periods_that_make_no_sense_are_refused(tmp_path, periods, message):
         read(cpt(tmp_path / "a.tsv", periods))
 
 
+def test_a_folder_with_the_control_apart_is_read_and_described_as_one_ensemble(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "all.zip", "w") as archive:
+        for day, starts in enumerate((STARTS, STARTS + pd.Timedelta("4D"))):
+            archive.write(save(model(starts, [0]).isel(member=0, drop=True), tmp_path / "a.nc"), f"{day}_cf.nc")
+            archive.write(save(model(starts, (1, 2)), tmp_path / "a.nc"), f"{day}_pf.nc")
+    array, sizes = read(path), describe(as_input(path), Notices()).sizes
+    assert array[-1, 3, :, 0, 0].values.tolist() == [3, 13, 23]
+    assert sizes == array.sizes == {"start": 24, "lead": 28, "member": 3, "lat": 2, "lon": 2}
+
+
+def test_observed_days_in_grib_are_dated_by_the_day_that_they_cover(tmp_path):
+    days = (start + pd.Timedelta(days=n) for start in STARTS for n in range(7))
+    keys = {
+        "productDefinitionTemplateNumber": 8,
+        "paramId": 228228,
+        "stepRange": "0-24",
+        "lat": (11, 10),
+        "lon": (30, 31),
+    }
+    messages = (grib_message(np.full((2, 2), day.day), dataDate=int(f"{day:%Y%m%d}"), **keys) for day in days)
+    (tmp_path / "rain.grib2").write_bytes(b"".join(messages))
+    assert Prepared(tmp_path, model(), tmp_path / "rain.grib2").outcome("2005-06-10") == [91] * 4
+
+
 def test_uploads_are_described_by_their_starts_and_as_being_in_days(tmp_path):
     with zipfile.ZipFile(tmp_path / "both.zip", "w") as archive:
         for name, part in (("a.nc", slice(6)), ("b.nc", slice(6, None))):

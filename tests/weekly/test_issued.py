@@ -103,7 +103,7 @@ def test_a_station_that_is_missing_does_not_shift_its_region(tmp_path):
         {("Dry", 20.2): dry, ("Wet", 20.8): dry.drop(pd.Timestamp("2020-06-17")) + 10}, names=["station", "lat"]
     )
     table = table.rename("rain (mm)").reset_index().assign(lon=88.5).query("4 < time.dt.month < 9")
-    obs = write_text(tmp_path / "rain.csv", table.round(1).to_csv(index=False))
+    obs = write_text(tmp_path / "rain.csv", table.to_csv(index=False, float_format="%.1f"))
     regions = write_regions(tmp_path / "regions.json", {"All": (88, 20, 89, 21)})
     job, pairs = pair(tmp_path, [issue(tmp_path, "f.nc", obs, regions=regions)], obs, regions=regions)
     expected = [total("2020-06-15", "2020-06-21")[0, 0] + 35, total("2020-06-22", "2020-06-28")[0, 0] + 35]

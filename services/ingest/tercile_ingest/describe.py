@@ -1,5 +1,6 @@
 """What is understood of a file: the summary behind `tercile inspect` and each upload."""
 
+from collections import Counter
 from collections.abc import Callable
 from datetime import date
 from itertools import pairwise
@@ -174,6 +175,18 @@ def _box(lat: np.ndarray, lon: np.ndarray) -> tuple[float, float, float, float] 
     return float(np.nanmin(lon)), float(np.nanmin(lat)), float(np.nanmax(lon)), float(np.nanmax(lat))
 
 
+def _ensemble_sizes(summaries: list[DatasetSummary]) -> dict[str, int]:
+    """Files of reforecasts each have their day of every year, and a control may have files of its own."""
+    if not all(summary.in_days and "start" in summary.sizes for summary in summaries):
+        return {}
+    members: Counter[object] = Counter()
+    for summary in summaries:
+        members[summary.first, summary.last, summary.variable, *summary.leads] += summary.sizes.get("member", 1)
+    starts = {(summary.first, summary.last): summary.sizes["start"] for summary in summaries}
+    most = max(members.values())
+    return {"start": sum(starts.values())} | ({"member": most} if most > 1 else {})
+
+
 def _merged(summaries: list[DatasetSummary]) -> DatasetSummary:
     """An archive's files. Sizes are each dimension's longest in one file, but dates that follow on add up."""
     dims = dict.fromkeys(dim for summary in summaries for dim in summary.sizes)
@@ -191,7 +204,8 @@ def _merged(summaries: list[DatasetSummary]) -> DatasetSummary:
                     summary.sizes.get(dim, 0) for summary in summaries
                 )
                 for dim in dims
-            },
+            }
+            | _ensemble_sizes(summaries),
             "first": min(filter(None, (summary.first for summary in summaries)), default=None),
             "last": max(filter(None, (summary.last for summary in summaries)), default=None),
             "days": (min(days), max(days)) if days else None,

@@ -4,7 +4,6 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,7 +14,7 @@ import xarray as xr
 from tercile_ingest.formats import matlab_process
 from tercile_ingest.formats.archives import head
 from tercile_ingest.formats.lazy import Array, in_memory
-from tercile_ingest.formats.netcdf import check_hdf5
+from tercile_ingest.formats.netcdf import check_hdf5, faults_explained
 from tercile_ingest.formats.stored import Container, Stored, as_name
 from tercile_shared.errors import InputError
 from tercile_shared.exports.matlab import LAYOUT, from_matlab
@@ -24,7 +23,6 @@ from tercile_shared.limits import Limits
 from tercile_shared.netcdf import HDF5_LOCK
 
 _NUMBERS = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
-_FAULTS = (OSError, ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError, RuntimeError)
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ def is_matlab(start: bytes) -> bool:
 
 def read(file: InputFile) -> xr.Dataset | dict[str, Numbers]:
     """What Tercile wrote, unless a shape is given; or else the arrays, those in a struct as `STRUCT.FIELD`."""
-    with _faults_explained(file):
+    with faults_explained(file, "MATLAB", "Save"):
         if head(file).startswith(b"MATLAB 7.3"):
             return _of_hdf5(file)
         variables = _level_5(file)
@@ -94,7 +92,7 @@ def _of_hdf5(file: InputFile) -> dict[str, Numbers]:
     found = {}
 
     def load(name: str) -> Array:
-        with _faults_explained(file), HDF5_LOCK, h5py.File(file.path, "r", locking=False) as root:
+        with faults_explained(file, "MATLAB", "Save"), HDF5_LOCK, h5py.File(file.path, "r", locking=False) as root:
             return np.asarray(root[name][...].T)
 
     def note(name: str, item: Any) -> None:
@@ -105,13 +103,3 @@ def _of_hdf5(file: InputFile) -> dict[str, Numbers]:
     with HDF5_LOCK, h5py.File(file.path, "r", locking=False) as root:
         root.visititems(note)
     return found
-
-
-@contextmanager
-def _faults_explained(file: InputFile) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, FileNotFoundError):
-        raise
-    except _FAULTS as error:
-        raise InputError(f"{file.name} is a MATLAB file that is cut short or damaged. Save it again.") from error

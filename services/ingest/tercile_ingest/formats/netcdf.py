@@ -26,6 +26,8 @@ def read(file: InputFile) -> Container:
     check_netcdf(file)
     with _opened(file) as dataset:
         stored = {name: _stored(file, name, variable) for name, variable in dataset.variables.items()}
+        if largest := max(stored, key=lambda name: math.prod(stored[name].shape), default=None):
+            check_size(stored[largest].shape, f"{file.name}: {largest}")
         return Container(stored, {key: dataset.getncattr(key) for key in dataset.ncattrs()})
 
 
@@ -42,7 +44,7 @@ def own_result(file: InputFile) -> xr.Dataset | None:
 
 def check_netcdf(file: InputFile) -> None:
     """Refuse a file that is cut short, is too large or refers to other files. Call it before any library opens one."""
-    with _faults_explained(file):
+    with faults_explained(file):
         if head(file, 3) == b"CDF":
             with file.path.open("rb") as stream:
                 needed, size = _ClassicHeader(stream, file.path.stat().st_size).file_size(), file.path.stat().st_size
@@ -71,19 +73,20 @@ def check_hdf5(file: InputFile) -> None:
 
 
 @contextmanager
-def _faults_explained(file: InputFile) -> Iterator[None]:
+def faults_explained(file: InputFile, kind: str = "netCDF", remedy: str = "Download") -> Iterator[None]:
+    """Whatever a library raises on a damaged file becomes advice."""
     try:
         yield
     except (InputError, FileNotFoundError):
         raise
     except _FAULTS as error:
-        raise InputError(f"{file.name} is a netCDF file that is cut short or damaged. Download it again.") from error
+        raise InputError(f"{file.name} is a {kind} file that is cut short or damaged. {remedy} it again.") from error
 
 
 @contextmanager
 def _opened(file: InputFile) -> Iterator[netCDF4.Dataset]:
     # An absolute path cannot be taken for an address.
-    with _faults_explained(file), HDF5_LOCK, netCDF4.Dataset(file.path.absolute()) as dataset:
+    with faults_explained(file), HDF5_LOCK, netCDF4.Dataset(file.path.absolute()) as dataset:
         dataset.set_auto_maskandscale(False)
         dataset.set_auto_chartostring(False)
         yield dataset
@@ -91,7 +94,6 @@ def _opened(file: InputFile) -> Iterator[netCDF4.Dataset]:
 
 def _stored(file: InputFile, name: str, variable: Any) -> Stored:
     attrs = {key: variable.getncattr(key) for key in variable.ncattrs()}
-    check_size(variable.shape, f"{file.name}: {name}")
     plain = isinstance(variable.datatype, np.dtype)
     dtype = variable.dtype.newbyteorder("=") if plain else np.dtype(object)
     return Stored(variable.dimensions, variable.shape, attrs, dtype, partial(_fetch, file, name))

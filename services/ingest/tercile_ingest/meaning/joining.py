@@ -33,7 +33,9 @@ def alike(parts: list[xr.DataArray]) -> list[xr.DataArray]:
 def with_common_periods(parts: list[xr.DataArray], file: InputFile, notices: Notices) -> list[xr.DataArray]:
     """A file for each month or season does not show its period, but all of them together do."""
     undecided = [
-        n for n, part in enumerate(parts) if "time" in part.dims and not {"span", "years_only"} & part.attrs.keys()
+        n
+        for n, part in enumerate(parts)
+        if "time" in part.dims and not {"span", "years_only", "days_each"} & part.attrs.keys()
     ]
     if len(undecided) < 2:
         return parts

@@ -17,6 +17,7 @@ from tercile_ingest.meaning.dating import dated, dated_by_name
 from tercile_ingest.meaning.field import Field, Variables, finish
 from tercile_ingest.meaning.joining import alike, joined, with_common_periods
 from tercile_ingest.meaning.regrouping import stacked
+from tercile_ingest.meaning.steps import on_member_axes
 from tercile_ingest.meaning.tables import indices, stations
 from tercile_ingest.meaning.units import UNKNOWN, conversion
 from tercile_ingest.meaning.vocabulary import is_ancillary, quantity_named, tercile_order
@@ -30,7 +31,7 @@ Choice = Callable[[], xr.DataArray]
 
 # Enough names to tell pentads from dekads.
 _MOST_SIBLINGS = 12
-_INTERNAL = ("file", "given", "days", "origin", origins.ATTRIBUTE)
+_INTERNAL = ("file", "given", "days", "origin", "member_number", origins.ATTRIBUTE)
 _INTERPRETERS: dict[str, Callable[[DataFile, Notices], Variables]] = {
     "netCDF": lambda file, notices: cf.variables(netcdf.read(file), file, notices),
     "Zarr": lambda file, notices: cf.variables(zarr_store.read(file), file, notices),
@@ -59,7 +60,7 @@ def read(file: InputFile, notices: Notices) -> xr.DataArray:
     """
     parts = read_parts([file], notices)
     origins.check_one_edition(file.name, parts)
-    array = joined(parts, file.name, notices)
+    array = joined(on_member_axes(parts), file.name, notices)
     if file.options.daily and ("span" in array.attrs or "years_only" in array.attrs):
         raise InputError(
             f"{file.name} has no days to keep: its values are for months or longer. Read it without daily."

@@ -89,12 +89,23 @@ def _start_of(first: np.datetime64, name: str, file: InputFile, notices: Notices
     )
 
 
-def member_of(array: xr.DataArray) -> int | None:
-    """For a file with no axis of members, the one that it or its name says it holds. The control is 0."""
+def with_member_number(array: xr.DataArray) -> xr.DataArray:
+    """A file with no axis of members may say by its name which one it holds. The control is 0."""
     name = array.attrs["file"].lower().rpartition("/")[2]
     numbered = _NUMBERED.search(name)
     named = 0 if _CONTROL.search(name) else int(numbered[1]) if numbered else None
-    return cast(int | None, array.attrs.get("member_number", named))
+    unknown = "member" not in array.dims and "member_number" not in array.attrs
+    return array.assign_attrs(member_number=named) if unknown and named is not None else array
+
+
+def on_member_axes(parts: list[xr.DataArray]) -> list[xr.DataArray]:
+    """Forecasts in days or hours that are each one member, such as a control, get an axis to be joined on."""
+    if len(parts) == 1 or not all("lead" in part.dims and part["lead"].attrs["units"] != "months" for part in parts):
+        return parts
+    return [
+        part.expand_dims(member=[part.attrs["member_number"]], axis=2) if "member_number" in part.attrs else part
+        for part in map(with_member_number, parts)
+    ]
 
 
 def steps_of(arrays: list[xr.DataArray], notices: Notices) -> list[Steps]:

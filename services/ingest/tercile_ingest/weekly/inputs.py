@@ -7,7 +7,7 @@ import xarray as xr
 from tercile_ingest.meaning.accumulation import as_observed
 from tercile_ingest.meaning.joining import along_leads
 from tercile_ingest.meaning.reading import read_parts
-from tercile_ingest.meaning.steps import as_forecast
+from tercile_ingest.meaning.steps import as_forecast, with_member_number
 from tercile_ingest.seasonal.inputs import Inputs
 from tercile_ingest.seasonal.sources import by_date_and_place
 from tercile_shared.job import InputFile
@@ -27,4 +27,5 @@ class DailyInputs(Inputs):
 
     def _open_model(self, files: list[InputFile]) -> list[xr.DataArray]:
         parts = read_parts(files, self.notices, many=True)
-        return along_leads([as_forecast(by_date_and_place(part, "weekly"), self.notices) for part in parts])
+        forecasts = (as_forecast(by_date_and_place(part, "weekly"), self.notices) for part in parts)
+        return along_leads([with_member_number(forecast) for forecast in forecasts])

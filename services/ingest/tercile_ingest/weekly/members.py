@@ -7,7 +7,6 @@ import xarray as xr
 
 from tercile_ingest.formats.lazy import Array
 from tercile_ingest.meaning.joining import values_differ
-from tercile_ingest.meaning.steps import member_of
 from tercile_shared.notices import Notices
 
 # As a share of the members' spread. A control run lies most of that spread from their mean.
@@ -28,7 +27,11 @@ class Runs:
 
     @property
     def numbers(self) -> list[int | None]:
-        return self.array["member"].values.tolist() if "member" in self.array.dims else [member_of(self.array)]
+        return (
+            self.array["member"].values.tolist()
+            if "member" in self.array.dims
+            else [self.array.attrs.get("member_number")]
+        )
 
 
 @dataclass(frozen=True)
