@@ -186,7 +186,8 @@ def test_the_public_gets_a_bulletin_a_feed_and_every_week(run):
     assert "bulletin.pdf" in visitor.get(page).text
     assert visitor.get(f"{page}/1/bulletin.pdf").content.startswith(b"%PDF")
     assert "Jun 2020" in visitor.get(f"{page}/feed.atom").text
-    assert visitor.get(f"{page}/map").is_success and ok(visitor.get(f"{page}/1/forecast.geojson"))["features"]
+    assert visitor.get(f"{page}/map").is_success
+    assert ok(visitor.get(f"{page}/1/forecast.geojson"))["tercile"]["last_day_week 2"] == "2020-06-14"
 
     rows = table(visitor.get(f"{page}/1/forecast.csv")).set_index(["period", "region"])
     stored = run.forecast.sel(source="best", period="week 3")

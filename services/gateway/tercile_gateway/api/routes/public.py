@@ -188,7 +188,8 @@ def public_forecast(visit: Visit, version: Version, format: Literal["csv", "geoj
     def encode() -> tuple[bytes, int]:
         found, judgement = edition.found, Judgement.model_validate(publication.judgement or {})
         brief = issued.brief(library, found, judgement, ALL_PERIODS if found.is_weekly else "")
-        main = found.parts[0]
+        # As variables, and not coordinates, each period's days reach the GeoJSON too.
+        brief, main = brief.reset_coords(["first_day", "last_day"]) if found.is_weekly else brief, found.parts[0]
         about: dict[str, Any] = {"start_date": main.start_date} if found.is_weekly else {"season": main.label}
         about |= {"version": publication.version}
         about |= {"synthetic": 1} if edition.found.run.spec["synthetic"] else {}
