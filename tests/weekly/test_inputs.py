@@ -345,6 +345,14 @@ def test_cpt_periods_that_make_no_sense_are_refused(tmp_path, periods, message):
         read(cpt(tmp_path / "a.tsv", periods))
 
 
+def test_a_cpt_file_with_a_row_too_many_is_not_called_cut_short(tmp_path):
+    path = tmp_path / "a.tsv"
+    cpt(path, SIX_DAYS[:1])
+    path.write_text(path.read_text() + "Total\t80\t80\n")
+    with pytest.raises(InputError, match="3 rows follow; is there a title, a note or a total"):
+        read(path)
+
+
 def test_a_folder_with_the_control_apart_is_read_and_described_as_one_ensemble(tmp_path):
     with zipfile.ZipFile(path := tmp_path / "all.zip", "w") as archive:
         for day, starts in enumerate((STARTS, STARTS + pd.Timedelta("4D"))):

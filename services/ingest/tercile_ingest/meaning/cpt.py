@@ -178,7 +178,9 @@ class _Reader:
     def _matrix(self, block: Block, rows: list[tuple[int, list[str]]], width: int, *, labelled: bool) -> Array:
         declared = block.tags.get("nrow", str(len(rows)))
         if not rows or declared.lstrip("0") != str(len(rows)):
-            raise self._error(block.line, f"cpt:nrow is {declared} but {len(rows)} rows follow; is the file cut short?")
+            extra = declared.isdecimal() and len(rows) > int(declared)
+            doubt = "is there a title, a note or a total among them?" if extra else "is the file cut short?"
+            raise self._error(block.line, f"cpt:nrow is {declared} but {len(rows)} rows follow; {doubt}")
         for line, cells in rows:
             if len(cells) != width + 1:
                 raise self._error(line, f"there are {len(cells) - 1} values, not {width}; is the file cut short?")
