@@ -59,6 +59,8 @@ def _types(schema):
             yield option["$ref"].rpartition("/")[2]
         elif "enum" in option or "const" in option:
             yield from map(repr, option.get("enum") or [option["const"]])
+        elif "oneOf" in option:
+            yield from _types(option)
         elif "items" in option:
             yield from (f"list of {item}" for item in _types(option["items"]))
         else:
