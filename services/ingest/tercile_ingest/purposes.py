@@ -79,7 +79,7 @@ def _for_weeks(entry: Entry, purpose: FetchPurpose, job: Job[WeeklySpec]) -> Fet
         each.removeprefix(PROVIDER_PREFIX) for each in spec.references("models") if each.startswith(PROVIDER_PREFIX)
     )
     models = list(map(entry_named, named))
-    dated = [day for summary in given for day in (summary.first, summary.last) if day and day <= latest]
+    dated = [day for summary in given for day in (summary.first, summary.last) if day]
     released = [job.issued - timedelta(model.delay_days) for model in models]
     start = spec.start or min(latest, max(released or dated, default=latest))
     years = [year for model in models for year in reforecasts.years_of(model, start)]
