@@ -13,6 +13,11 @@ WEEKS = {"week 1": (0, 7), "week 2": (7, 7), "week 3": (14, 7), "week 4": (21, 7
 DEKADS = ("dekad 1", "dekad 2", "dekad 3")
 """Dekad 1 is the first of the calendar's dekads that begins on the start day or after it."""
 
+POOLED_DAYS = 15
+"""A model's climate pools its starts within this many days of the time of year."""
+CLIMATE_OFFSETS = np.arange(-14, 15, 7)
+"""Each year gives the observed climate five periods, whose first days lie this far from the time of year."""
+
 MJO_PHASES = {"weak": (0,), "2-3": (2, 3), "4-5": (4, 5), "6-7": (6, 7), "8-1": (8, 1)}
 """The groups that skill is shown by. One phase alone has too few starts."""
 

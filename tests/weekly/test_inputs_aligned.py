@@ -33,7 +33,8 @@ def test_an_earlier_start_is_moved_to_the_same_days_and_a_later_one_is_never_use
     assert run.starts == list(STARTS.strftime("%Y-%m-%d"))
     expected = {"week 1": [42], "week 2": [91], "week 3": [140]}
     assert run.members(name="B") == run.members("2005-06-10", "B") == expected
-    assert run.periods["week 4"]["model"].values.tolist() == ["A"]
+    assert run.periods["week 4"]["model"].values.tolist() == ["A", "B"]
+    assert set(run.periods["week 4"]["row_model"].values) == {0}
     assert "B is left out of week 4, weeks 3-4" in run.said["model_left_out"]
     assert "its latest start is 2012-06-07" in run.said["earlier_start"]
     assert (np.diff(run.first["row_model"] * 100 + run.first["row_start"]) >= 0).all()

@@ -163,6 +163,20 @@ def test_each_model_counts_where_it_is_good_whatever_its_days_years_and_size(tmp
     assert skill.sel(source="best").mean().item() > skill.sel(source="elr").mean().item() + 0.02
 
 
+def test_a_model_that_ends_early_or_has_only_a_mean_takes_part_where_it_can(tmp_path):
+    weather = Weather.of(dryness=-0.3)
+    models = {"Short": weather.forecasts(starts_on(), days=15), "Mean": weather.forecasts(starts_on(), seed=2)}
+    models["Mean"] = models["Mean"].mean("member", keep_attrs=True)
+    job = run(tmp_path, weather.observations(), models, verify.run, thresholds=[20])
+    forecast = job.load("forecast.nc")
+    made = forecast["amount_exceedance"].notnull().all(["amount", "lat", "lon"]).to_pandas()
+    assert made.sum(axis=1).to_dict() == {"best": 5, "elr": 5, "count": 2, "Short": 2, "Mean": 5}
+    chances = forecast["amount_exceedance"]
+    np.testing.assert_allclose(chances.sel(source="elr"), chances.sel(source=["Short", "Mean"]).mean("source"))
+    assert (job.load("skill.nc")["area_crpss"].notnull().values == made.values).all()
+    assert {"model_left_out", "not_counted"} <= {notice.code for notice in job.notices}
+
+
 def test_a_forecast_with_few_members_is_less_bold_and_says_so(tmp_path):
     weather = Weather.of(quantity="temperature")
     whole = weather.forecasts(starts_on(), members=10, fading=6)

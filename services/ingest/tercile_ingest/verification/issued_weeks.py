@@ -25,8 +25,7 @@ from tercile_shared.notices import Notices
 from tercile_shared.places import Places
 from tercile_shared.sites import Sites
 
-# As in a weekly run's climate, each year gives five periods around the time of year.
-_OFFSETS = np.arange(-14, 15, 7) * DAY
+_OFFSETS = weeks.CLIMATE_OFFSETS * DAY
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,10 @@ import numpy as np
 
 from tercile_ingest.formats.lazy import Array
 from tercile_ingest.meaning.dates import DAY, day_of_month, days_in, months_of
-from tercile_shared.weeks import DEKADS
+from tercile_shared.weeks import DEKADS, POOLED_DAYS
 
 MOST_LAG = 6
 """The days by which a model's start may come before a case's."""
-NEAR_DAYS = 15
-"""Reforecasts count towards a forecast's climate if they start this near to its time of year."""
 _YEAR = 365.2425
 
 
@@ -44,7 +42,7 @@ def year_if_near(starts: Array, forecast: np.datetime64) -> Array:
     """Each start's year, counted from the forecast's, if it is near that time of year; else 0."""
     days = (starts - forecast) / DAY
     years = np.round(days / _YEAR).astype(int)
-    return np.where(np.abs(days - years * _YEAR) < NEAR_DAYS + 1, years, 0)
+    return np.where(np.abs(days - years * _YEAR) < POOLED_DAYS + 1, years, 0)
 
 
 def years_near(starts: Array, forecast: np.datetime64) -> int:

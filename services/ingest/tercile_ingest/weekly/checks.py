@@ -12,11 +12,12 @@ from tercile_ingest.seasonal.ensembles import agree_in_size, doubt_units
 from tercile_ingest.seasonal.gather import Yearly
 from tercile_ingest.seasonal.prepare import places_text
 from tercile_ingest.seasonal.sources import Source
-from tercile_ingest.weekly.cases import NEAR_DAYS, day_in_year, year_if_near
+from tercile_ingest.weekly.cases import day_in_year, year_if_near
 from tercile_ingest.weekly.plan import Plan
 from tercile_shared.climate import MIN_YEARS
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices, listed
+from tercile_shared.weeks import POOLED_DAYS
 
 # In mm a day. In a dry season, a model's drizzle may well be many times what is observed.
 _LEAST_MODEL_RAIN, _LEAST_OBSERVED_RAIN = 1.0, 0.2
@@ -121,7 +122,7 @@ def check_observed(
     if counts.max() < MIN_YEARS:
         raise InputError(
             f"No place in {name} has observations for {MIN_YEARS} years of the reforecasts that start within "
-            f"{NEAR_DAYS} days of {day_in_year(start)}: the most is {counts.max()}. A period counts only if none "
+            f"{POOLED_DAYS} days of {day_in_year(start)}: the most is {counts.max()}. A period counts only if none "
             f"of its days is missing. Give observations from {cases[0]} to {cases[cases != start][-1]}."
         )
     if isinstance(places, NamedPlaces) and not counts.all():

@@ -8,13 +8,13 @@ from tercile_ingest.formats.lazy import Array
 from tercile_ingest.meaning.dates import DAY
 from tercile_ingest.meaning.origins import tell_shortfalls
 from tercile_ingest.weekly import cases as dating
-from tercile_ingest.weekly.cases import MOST_LAG, NEAR_DAYS, Period, day_in_year, latest_before, years_near
+from tercile_ingest.weekly.cases import MOST_LAG, Period, day_in_year, latest_before, years_near
 from tercile_ingest.weekly.models import Model
 from tercile_shared.climate import MIN_YEARS
 from tercile_shared.errors import InputError
 from tercile_shared.notices import Notices, listed
 from tercile_shared.specs.weekly import WeeklySpec
-from tercile_shared.weeks import WEEKS
+from tercile_shared.weeks import POOLED_DAYS, WEEKS
 
 _SHORTEST_WEEK = 5
 _REMEDY = " Give each model's forecast together with its reforecasts for that time of year, or choose another --start."
@@ -79,7 +79,7 @@ def _lack(model: Model, start: np.datetime64) -> str:
         return f"no forecast from {start} or the {MOST_LAG} days before"
     if (years := years_near(model.starts, start)) < MIN_YEARS:
         return (
-            f"reforecasts within {NEAR_DAYS} days of {day_in_year(start)} in {years} years besides "
+            f"reforecasts within {POOLED_DAYS} days of {day_in_year(start)} in {years} years besides "
             f"{start.item():%Y}, and {MIN_YEARS} are needed"
         )
     return ""

@@ -97,7 +97,7 @@ def _prepare(job: Job[WeeklySpec], inputs: DailyInputs, notices: Notices) -> Non
     outlines = as_geojson(inputs.regions) if inputs.regions else b""
     for position, (number, models) in enumerate(periods):
         part = job.part(weeks.part_of(planned.periods[number].name, position))
-        part.save(weeks.PREPARED, _prepared(planned, number, models, matching, places))
+        part.save(weeks.PREPARED, _prepared(planned, number, models, read, matching, places))
         if outlines:
             part.save_bytes("work/regions.geojson", outlines)
 
@@ -200,9 +200,18 @@ def _checked(
     return matching
 
 
-def _prepared(planned: Plan, number: int, models: list[_Read], matching: dict[str, bool], places: Places) -> xr.Dataset:
+def _prepared(
+    planned: Plan, number: int, reaching: list[_Read], read: list[_Read], matching: dict[str, bool], places: Places
+) -> xr.Dataset:
+    """Every period lists all the models that any has, but only those `reaching` it have rows."""
     period: Period = planned.periods[number]
-    rows = [(n, case, values) for n, each in enumerate(models) for case, values in each.members(number).items()]
+    models, own = [each for each in read if each.model.name in matching], {each.model.name for each in reaching}
+    rows = [
+        (n, case, values)
+        for n, each in enumerate(models)
+        if each.model.name in own
+        for case, values in each.members(number).items()
+    ]
     counts, names = [len(values) for *_, values in rows], [each.model.name for each in models]
     variables = {
         "members": (("row", *places.dims), places.unflatten(np.concatenate([values for *_, values in rows]))),

@@ -9,8 +9,6 @@ from tercile_shared.kernels import Array
 
 DAY = np.timedelta64(1, "D")
 YEAR_DAYS = 365
-POOLED_DAYS = 15
-"""A climatology pools the starts within this many days of the time of year."""
 
 _SLOT_DAYS = 3
 _LONGEST_SEASON = 92

@@ -7,10 +7,11 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from tercile_mme.weekly.calendar import POOLED_DAYS, Calendar, day_of_year, days_apart
+from tercile_mme.weekly.calendar import Calendar, day_of_year, days_apart
 from tercile_shared.climate import MIN_YEARS
 from tercile_shared.kernels import Array
 from tercile_shared.places import Places
+from tercile_shared.weeks import POOLED_DAYS
 
 ANOMALY_CLIP_LIMIT = 4.0
 """In standard deviations. In a dry month one wet start can give an enormous anomaly."""

@@ -13,9 +13,8 @@ from tercile_shared.daily_record import DailyRecord
 from tercile_shared.forecast import Empirical, Reference
 from tercile_shared.kernels import Array
 from tercile_shared.sites import Sites
+from tercile_shared.weeks import CLIMATE_OFFSETS
 
-_OFFSETS = np.arange(-14, 15, 7)
-"""Each year gives the climate five periods, whose first days lie this far from the time of year."""
 _SLOPE_OFFSETS = np.arange(-35, 36, 7)
 _FEWEST_FOR_SLOPE = 4
 _NEAREST_RECORD = 3 * DAY
@@ -81,7 +80,7 @@ class Observed:
             for case in np.flatnonzero(np.isin(self.calendar.fold, known.folds)):
                 at = self.calendar.fold[case], self.calendar.slot[case]
                 held = finite[at[1]] & (self._in_normal if normal else self.trains)[at][:, None]
-                counts[case] = held.reshape(len(self._years), len(_OFFSETS), -1).any(axis=1).sum(axis=0)
+                counts[case] = held.reshape(len(self._years), len(CLIMATE_OFFSETS), -1).any(axis=1).sum(axis=0)
         return counts
 
     def enough(self) -> Array:
@@ -107,7 +106,7 @@ class Observed:
 
     @property
     def _draw_years(self) -> Array:
-        return np.repeat(self._years, len(_OFFSETS))
+        return np.repeat(self._years, len(CLIMATE_OFFSETS))
 
     @cached_property
     def _at_sites(self) -> Array:
@@ -118,7 +117,7 @@ class Observed:
         """By (slot, year, offset), the first days of the periods that are read."""
         calendar, typical = self.calendar, self.calendar.typical
         years = self._years + (year_of(calendar.first) - year_of(calendar.start))[typical, None]
-        offsets = _OFFSETS if self.record.total else _SLOPE_OFFSETS
+        offsets = CLIMATE_OFFSETS if self.record.total else _SLOPE_OFFSETS
         firsts = date_in(years, day_of_year(calendar.first[typical])[:, None])[..., None] + offsets * DAY
         if self.record.is_daily:
             return np.asarray(firsts)
@@ -132,7 +131,7 @@ class Observed:
         first = self._firsts
         last = first + (self.calendar.days[self.calendar.typical, None, None] - 1) * DAY
         if not self.record.total:
-            first, last = (np.repeat(each, len(_OFFSETS), axis=2) for each in (first[..., :1], last[..., -1:]))
+            first, last = (np.repeat(each, len(CLIMATE_OFFSETS), axis=2) for each in (first[..., :1], last[..., -1:]))
         return self.calendar.allowed(first.reshape(len(first), -1), last.reshape(len(first), -1))
 
     @cached_property
@@ -167,6 +166,6 @@ def _without_seasonal_slope(values: Array) -> Array:
     offsets = known * _SLOPE_OFFSETS[:, None]
     offsets = known * (offsets - offsets.sum(axis=1, keepdims=True) / np.maximum(count, 1))
     slope = np.nansum(offsets * values, axis=1) / np.maximum((offsets**2).sum(axis=1), 1)
-    drift = np.where(count >= _FEWEST_FOR_SLOPE, slope[:, None], np.nan) * _OFFSETS[:, None]
-    drift[:, _OFFSETS == 0] = 0
-    return np.asarray(values[:, np.isin(_SLOPE_OFFSETS, _OFFSETS)] - drift)
+    drift = np.where(count >= _FEWEST_FOR_SLOPE, slope[:, None], np.nan) * CLIMATE_OFFSETS[:, None]
+    drift[:, CLIMATE_OFFSETS == 0] = 0
+    return np.asarray(values[:, np.isin(_SLOPE_OFFSETS, CLIMATE_OFFSETS)] - drift)
