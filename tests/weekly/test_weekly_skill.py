@@ -163,6 +163,16 @@ def test_each_model_counts_where_it_is_good_whatever_its_days_years_and_size(tmp
     assert skill.sel(source="best").mean().item() > skill.sel(source="elr").mean().item() + 0.02
 
 
+def test_a_nearly_perfect_model_with_one_start_a_year_is_followed_closely(tmp_path):
+    """Its climate is of 20 weeks and the observed one of 100, so the two differ by chance. Unmended, CRPSS is 0.72."""
+    years = range(2001, 2021)
+    weather = Weather.of(years, (8, 8), quantity="temperature")
+    model = weather.forecasts(starts_on("07-01", 1, years), 8, days=7, fading=300)
+    skill = run(tmp_path, weather.observations(), {"A": model}, verify.run, methods=["best"]).load("skill.nc")
+    assert skill["area_crpss"].item() > 0.76
+    assert skill["area_coverage"].sel(range=90).item() == pytest.approx(0.9, abs=0.04)
+
+
 def test_a_model_that_ends_early_or_has_only_a_mean_takes_part_where_it_can(tmp_path):
     weather = Weather.of(dryness=-0.3)
     models = {"Short": weather.forecasts(starts_on(), days=15), "Mean": weather.forecasts(starts_on(), seed=2)}

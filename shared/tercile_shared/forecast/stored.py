@@ -136,7 +136,7 @@ class Writer:
             f"{name}_observed": self.places.label(values, [*dims, draw], long_name, self.units),
             f"in_{axis}": xr.Variable(("year", draw), sample.included.astype(np.int8), attrs),
         }
-        if "slot" in dims:
+        if sample.slot is not None and dims:
             attrs = {"long_name": SLOT, "units": "1"}
             variables["start_slot"] = xr.Variable("year", sample.slot.astype(np.int16), attrs)
         years = {} if sample.years is None else {draw: (draw, sample.years, {"long_name": f"{axis} year"})}

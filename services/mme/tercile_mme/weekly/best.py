@@ -10,6 +10,9 @@ Where outcomes tie, as dry weeks do, Z is only known to lie in an interval, and 
 2. Places depart from that as far as their own record and their neighbours' show (`Neighbours.departures`).
 3. w is the regression that those correlations and the models' with each other imply, with no negative weights.
 4. Rain's anomalies are skewed, which overstates r. One gain, at most 1, is fitted to w . x to put that right.
+5. The models' climate and the observed one are different samples, and their errors matter as far as x explains Z. So
+   with e = var(w . x), the mean gains e times the nearby starts' mean error, and the variance is multiplied by the
+   power e of what the errors' variance has been over 1 - e.
 """
 
 from typing import NamedTuple
@@ -17,12 +20,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tercile_mme.weekly.calendar import Calendar
-from tercile_mme.weekly.ensembles import Anomalies
+from tercile_mme.weekly.calendar import Calendar, day_of_year, days_apart
+from tercile_mme.weekly.ensembles import Anomalies, line_weights
 from tercile_mme.weekly.observed import Known
 from tercile_shared.kernels import Array, kernel
 from tercile_shared.neighbours import Neighbours
 from tercile_shared.places import Places
+from tercile_shared.weeks import POOLED_DAYS
 
 SHRINKAGE = 2.0
 """A correlation whose t^2 is under this counts as none. Pure noise stays under it nine times in ten."""
@@ -33,8 +37,8 @@ MOST_EXPLAINED = 0.96
 
 _FEWEST_YEARS = 5
 _FEWEST_IN_COMMON = 20
-_GAIN_STEPS = 4
-_MOST_FOR_GAIN = 30_000
+_STEPS = 4
+_MOST_FITTED = 30_000
 _FARTHEST_SCORE = 6.0
 
 
@@ -68,11 +72,31 @@ class Season:
         """The mean and sd of Z for all the season's cases, by (case, place). `trains` is by (slot, draw)."""
         used = self.calendar.training[fold, self.cases]
         scores, information = _normal_scores(known, trains, self.calendar.slot[self.cases], self.cases, used)
-        expected = _expected(scores, 0.0, 1.0)
+        expected = _moments(scores, 0.0, 1.0)[0]
         mean, explained = self._combined(self._correlations(expected, information))
-        gain = _gain(scores, mean, explained, information, self.area) if explained.any() else 0.0
         unknown = np.where(self.given.any(axis=1), 0, np.nan)
-        return gain * mean + unknown, np.sqrt(1 - gain**2 * explained) + unknown
+        if not explained.any():
+            return mean + unknown, 1 + unknown
+        chosen = np.flatnonzero(np.isfinite(scores.low) & (explained > 0) & (self.area > 0))
+        chosen = chosen[:: len(chosen) // _MOST_FITTED + 1]
+        some = _Scores(*(each.ravel()[chosen] for each in scores))
+        gain = _gain(some, *(each.ravel()[chosen] for each in (mean, explained, information)))
+        mean, explained = gain * mean, gain**2 * explained
+        mean += explained * self._local_lines(_moments(scores, mean, np.sqrt(1 - explained))[0] - mean, used)
+        years = np.unique(self.calendar.season_year[self.cases[used]]).size
+        ratio = _variance_ratio(some, mean.ravel()[chosen], explained.ravel()[chosen]) * (years + 1) / (years - 1)
+        return mean + unknown, np.sqrt(np.minimum((1 - explained) * ratio**explained, 1)) + unknown
+
+    def _local_lines(self, residuals: Array, used: Array) -> Array:
+        """By case, the line through the `used` cases within 15 days of its time of year. A gap counts as zero."""
+        day, slot = day_of_year(self.calendar.first[self.cases]), self.calendar.slot[self.cases]
+        slots, first, slot_of = np.unique(slot, return_index=True, return_inverse=True)
+        weights = np.zeros((len(slots), len(day)), np.float32)
+        for row, case in zip(weights, first, strict=True):
+            apart = days_apart(day, day[case])
+            if (near := used & (abs(apart) <= POOLED_DAYS)).any():
+                row[near] = line_weights(apart[near])
+        return np.asarray((weights @ np.nan_to_num(residuals))[slot_of])
 
     def _correlations(self, expected: Array, information: Array) -> Array:
         """By (place, model): sum(x E[Z]) / sum(x^2 var E[Z]), which ties do not bias (Stein's lemma)."""
@@ -120,27 +144,34 @@ class Season:
         return mean, explained
 
 
-def _gain(scores: _Scores, mean: Array, explained: Array, information: Array, area: Array) -> float:
-    """Solves sum(m (E[Z] - gain m)) = 0 for m = w . x, by Fisher scoring on an even sample of the cases."""
-    chosen = np.flatnonzero(np.isfinite(scores.low) & (explained > 0) & (area > 0))
-    chosen = chosen[:: len(chosen) // _MOST_FOR_GAIN + 1]
-    low, high, mean, explained, information = (each.ravel()[chosen] for each in (*scores, mean, explained, information))
+def _gain(scores: _Scores, mean: Array, explained: Array, information: Array) -> float:
+    """Solves sum(m (E[Z] - gain m)) = 0 for m = w . x, by Fisher scoring."""
     gain, curvature = 1.0, float(mean**2 @ information)
-    for _ in range(_GAIN_STEPS if curvature > 0 else 0):
-        residuals = _expected(_Scores(low, high), gain * mean, np.sqrt(1 - gain**2 * explained)) - gain * mean
+    for _ in range(_STEPS if curvature > 0 else 0):
+        residuals = _moments(scores, gain * mean, np.sqrt(1 - gain**2 * explained))[0] - gain * mean
         gain = min(max(gain + float(mean @ residuals) / curvature, 0.0), 1.0)
     return gain
 
 
-def _expected(scores: _Scores, mean: Array | float, sd: Array | float) -> Array:
-    """E[Z] within each interval, for Z ~ Normal(mean, sd^2)."""
+def _variance_ratio(scores: _Scores, mean: Array, explained: Array) -> float:
+    """The errors' variance over 1 - explained, by expectation-maximisation, weighted by what is explained."""
+    ratio = 1.0
+    for _ in range(_STEPS if explained.any() else 0):
+        ratio *= float(np.average(_moments(scores, mean, np.sqrt((1 - explained) * ratio))[1], weights=explained))
+    return ratio
+
+
+def _moments(scores: _Scores, mean: Array | float, sd: Array | float) -> tuple[Array, Array]:
+    """E[Z] and E[(Z - mean)^2] / sd^2 within each interval, for Z ~ Normal(mean, sd^2)."""
     low, high = ((each - mean) / sd for each in scores)
     # Mirrored into the lower tail, where small probabilities keep their precision.
     side = np.where(low + high > 0, np.float32(-1), np.float32(1))
     low, high = np.minimum(side * low, side * high), np.maximum(side * low, side * high)
     mass = ndtr(high) - ndtr(low)
-    inside = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / np.maximum(mass, 1e-30) / (2 * np.pi) ** 0.5
-    return np.asarray(mean + sd * side * np.where(mass > 1e-20, inside, high))
+    at_low, at_high = (np.exp(-(each**2) / 2) / np.maximum(mass, 1e-30) / (2 * np.pi) ** 0.5 for each in (low, high))
+    far = mass <= 1e-20
+    first, second = np.where(far, high, at_low - at_high), np.where(far, high**2, 1 + low * at_low - high * at_high)
+    return mean + sd * side * first, second
 
 
 def _normal_scores(known: Known, trains: Array, slot: Array, cases: Array, used: Array) -> tuple[_Scores, Array]:

@@ -100,6 +100,12 @@ class Ensembles:
         return np.split(np.arange(len(self.case)), changes)
 
 
+def line_weights(days: Array) -> Array:
+    """What each value counts for at day 0 of the line that is fitted to values on these days."""
+    slope = days.mean() / days.var() if days.std() >= _LEAST_SPREAD_DAYS else 0
+    return np.asarray((1 - slope * (days - days.mean())) / len(days))
+
+
 def _about_line(values: Array, days: Array) -> tuple[Array, Array]:
     """The standardised residuals of `values(start, place)` from their regression on the days, and their sd."""
     known = np.isfinite(values)

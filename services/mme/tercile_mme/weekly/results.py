@@ -79,6 +79,8 @@ class Results:
         forecasts = self._forecasts(cases, reference)
         forecast = Writer(self.places, self.units, self.sources, reference).forecast(forecasts.__getitem__)
         forecast = with_departures(with_climate(forecast.assign_attrs(self._attrs), self.places, reference, years))
+        # A place without a forecast must not seem to have one of a dry week.
+        forecast["dry"] = forecast["dry"].where(forecast["value"].notnull().any("source"), 0)
         forecast["ensemble_size"] = self._sizes(self.methods.ensembles.sizes[self.case])
         for members in (own.members for own in forecasts.values() if own.members is not None):
             forecast["member_value"] = self.places.label(members[0], ["member"], "pooled members", self.units)

@@ -226,7 +226,7 @@ def _tercile_bars(panels: Sequence[Axes], period: Period) -> None:
 
 
 def _tercile_legend(period: Period) -> dict[str, Artist]:
-    legend = scales.tercile_legend(period.quantity, dry=bool(period.forecast["dry"].any()))
+    legend = scales.tercile_legend(period.quantity, dry=bool(period.forecast["dry"].any()), weekly=period.is_weekly)
     swatches: dict[str, Artist] = {
         swatch["label"]: Patch(facecolor=swatch["colour"], edgecolor=MUTED, linewidth=0.5)
         for swatch in legend["swatches"]

@@ -104,11 +104,8 @@ class Scored:
         return float(self.weights.where(among & where).sum()) / total if total else math.nan
 
     def no_threshold_skill(self, dim: str) -> xr.DataArray:
-        """By threshold and place. Dry weeks have no terciles to be judged by, so each threshold is judged itself."""
-        return ~(
-            (self.scores[f"{dim}_brier_skill"] > SKILL_ROUNDING)
-            & (self.scores[f"area_{dim}_brier_skill"] > SKILL_ROUNDING)
-        )
+        """By threshold and place: where no skill is shown, and everywhere for a threshold that has had none."""
+        return ~(self.scores[f"area_{dim}_brier_skill"] > SKILL_ROUNDING) | (self.scores["skill_class"] == 0)
 
     def with_units(self, label: str) -> str:
         return wording.with_units(label, self.units)

@@ -33,7 +33,7 @@ def places(report: Report, period: Period, *, folded: bool) -> None:
     rows = [
         [
             name,
-            words.place_outlook(period.favoured.values[i], dry[i] == 1, classes[i]),
+            words.place_outlook(period, period.favoured.values[i], dry[i] == 1, classes[i]),
             *whole_percentages(probability[i]),
             period.amount(normal[i]),
             period.amount(value[i]),

@@ -13,8 +13,10 @@ _MOST_NAMED = 12
 def outlook(period: Period) -> Finding:
     issued, made = period.favoured.notnull(), period.headline["value"].notnull()
     if not period.share(issued, made) > 0:
-        reason = "This is a dry season, so there are amounts but no categories." if made.any() else "See the notices."
-        reason += " Go by the chances of each threshold." * (period.is_weekly and "amount" in period.forecast.dims)
+        reason = "This is a dry season, so there are amounts but no categories."
+        if period.is_weekly:
+            reason = "Too many such periods have been dry to form categories. Go by the chance of exceeding an amount."
+        reason = reason if made.any() else "See the notices."
         return Finding(f"No tercile forecast for {period.label}.", reason, "caution")
     single = int((period.weights > 0).sum()) == 1
     leans = []
@@ -33,7 +35,9 @@ def outlook(period: Period) -> Finding:
     elif (flat := period.share(period.favoured == -1, made)) > 0:
         sentences.append(f"There is no clear signal {_extent(period, flat)}.")
     if (dry := period.share(period.forecast["dry"] == 1, made)) > 0:
-        sentences.append(f"It is the dry season {_extent(period, dry)}.")
+        sentences.append(
+            f"It is {'too often dry for categories' if period.is_weekly else 'the dry season'} {_extent(period, dry)}."
+        )
     sentences.append("In an ordinary year each of the three categories has one chance in three.")
     return Finding(sentences[0], " ".join(sentences[1:]))
 
@@ -77,9 +81,9 @@ def rivals(period: Scored) -> str:
     return f"By {confidence:.0%} intervals from resampled years, {period.method} {'; it '.join(clauses)}."
 
 
-def place_outlook(category: float, dry: bool, skill_class: float) -> str:
+def place_outlook(period: Period, category: float, dry: bool, skill_class: float) -> str:
     if math.isnan(category):
-        return "Dry season" if dry else "No forecast"
+        return ("Too dry for terciles" if period.is_weekly else "Dry season") if dry else "No forecast"
     if category < 0:
         return "No clear signal"
     return CATEGORY_LABELS[int(category)] + ("" if skill_class > 0 else ", but no skill shown")

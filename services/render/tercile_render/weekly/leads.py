@@ -168,7 +168,8 @@ def _along(arrays: list[xr.DataArray]) -> xr.DataArray:
 
 def _points(axes: Axes, found: xr.Dataset, style: dict[str, Any], position: int, count: int) -> None:
     at = np.arange(found["score"].size) + 0.14 * (position - (count - 1) / 2)
-    axes.vlines(at, *found["score_interval"].transpose("bound", ...).values, colors=style["color"], linewidth=1.2)
+    low, high = found["score_interval"].transpose("bound", ...).values
+    axes.vlines(at, low, high, colors=style["color"], linewidth=1.2)
     axes.plot(at, found["score"].values, "o", color=style["color"], markersize=4.5)
 
 
