@@ -48,7 +48,7 @@ def in_years(dates: Array, years: Array) -> Array:
 
 
 def years_of(dates: Any) -> Array:
-    return months_of(dates) // 12 + 1970
+    return np.asarray(months_of(dates) // 12 + 1970)
 
 
 def fractional_month(years: Any) -> Any:

@@ -134,7 +134,7 @@ export function schemaForm(schema, { first = [], skip = [], values = {}, dataset
   const readers = {};
   function build(name) {
     const suitable = datasets.filter(
-      ([, , content]) => !content || (content === "regions") === name.endsWith("regions"),
+      ([, , content, onlyFor = name]) => onlyFor === name && (!content || (content === "regions") === name.endsWith("regions")),
     );
     const property = withoutNull(schema.properties[name]);
     const { element, isGroup, read } = control(name, property, values[name] ?? property.default, suitable);

@@ -22,7 +22,7 @@ export function titleOf({ title, kind, label, quantity, variable, period, start_
   const code = !what && variable && variable !== "value" && `(${variable})`;
   const superensemble = [what || "daily", "superensemble", code, label];
   const weekly = [period?.startsWith("dekad") ? "dekadal" : "weekly", what || variable, "from", start_date && dayOf(start_date)];
-  const words = { seasonal: [label, what], weekly, superensemble }[kind] ?? [KINDS[kind], label];
+  const words = { seasonal: [label, what], weekly, superensemble }[kind] ?? [{ RMM: "MJO", BSISO: "BSISO" }[variable] ?? KINDS[kind], label];
   return title ?? capital(words.filter(Boolean).join(" "));
 }
 

@@ -47,7 +47,7 @@ const FIRST = [
   "periods",
   "methods",
 ];
-const WEEKLY_DOWNLOADS = { "weekly forecasts": "forecasts", "daily observations": "observations" };
+const WEEKLY_DOWNLOADS = { "weekly forecasts": "models", "daily observations": "observations", "daily index": "mjo" };
 const isUnfinished = ({ state }) => ["accepted", "running"].includes(state);
 const nameOf = (run) => run.spec.title ?? `${KINDS[run.kind]} run`;
 
@@ -113,7 +113,7 @@ export async function specificationForm(given, unasked = []) {
   async function refill(values) {
     datasets = await datasetChoices();
     for (const { name, content } of kind === "weekly" ? await everything("/v1/providers") : [])
-      if (content in WEEKLY_DOWNLOADS) datasets.push([`provider:${name}`, `Download ${name}`, WEEKLY_DOWNLOADS[content]]);
+      if (content in WEEKLY_DOWNLOADS) datasets.push([`provider:${name}`, `Download ${name}`, content, WEEKLY_DOWNLOADS[content]]);
     // A run that downloaded its own data keeps those choices, and a schedule its series that are still empty.
     for (const name of growingIn(values).filter((key) => !datasets.some(([id]) => id === key)))
       datasets.unshift([name, name.replace(/^provider:/, "Download ").replace(/^series:/, "Series ")]);
