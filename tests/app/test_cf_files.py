@@ -21,6 +21,7 @@ from tests.superensemble.builders import grids, saved, table
 from tests.support import small_run
 from tests.support.cf import findings
 from tests.support.gateway import Gateway
+from tests.support.weekly import weekly_files
 
 
 def faults(path, *, in_cf_order=True):
@@ -66,6 +67,11 @@ def verification(upload, folder):
     return spec | {"targets": ["OND"], "thresholds": [500, 400, 450]}
 
 
+def weeks(upload, folder):
+    observed, model = map(upload, weekly_files(folder, days=14))
+    return {"kind": "weekly", "observations": observed, "models": {"A": [model]}, "thresholds": [20]}
+
+
 def bsiso(upload, folder):
     fields(DAYS, intraseasonal.synthetic_patterns()).to_netcdf(folder / "fields.nc")
     for week in range(12):
@@ -97,6 +103,7 @@ RUNS = {
     in_regions: SEASONAL,
     at_stations: SEASONAL,
     verification: {"hindcast", "skill"},
+    weeks: SEASONAL,
     bsiso: SEASONAL | {"observed", "eofs"},
     daily_grids: SEASONAL | {"weights"},
     daily_stations: SEASONAL | {"weights"},
@@ -122,7 +129,7 @@ def test_every_result_of_a_run_and_the_api_s_answer_comply(build, gateway, tmp_p
         paths.append(downloaded(gateway, f"{address}/exceedance", tmp_path / "exceedance.nc", **one))
 
     assert set(urls) == {f"{name}.nc" for name in RUNS[build]}
-    in_cf_order = spec["kind"] not in ("intraseasonal", "superensemble")
+    in_cf_order = spec["kind"] not in ("weekly", "intraseasonal", "superensemble")
     assert {path.name: found for path in paths if (found := faults(path, in_cf_order=in_cf_order))} == {}
 
 

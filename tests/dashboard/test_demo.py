@@ -15,6 +15,8 @@ from tercile_shared.wording import chance
 from tests.support.services import KEY, environment, service
 
 KINDS = ("seasonal", "weekly", "intraseasonal", "superensemble", "perturbation")
+# Whichever test comes first waits for the demo, which makes eight runs and may have to compile its kernels.
+pytestmark = pytest.mark.timeout(1200)
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +24,7 @@ def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     server = service(folder, environment(admin_key=KEY), "demo", "--serve", "--out", str(folder))
     try:
-        server.start(wait=False).wait_until_ready(seconds=500)
+        server.start(wait=False).wait_until_ready(seconds=900)
         server.password = re.search(r"with the password (\S+)", server.log.read_text())[1]
         with httpx.Client(base_url=server.url, headers={"Authorization": f"Bearer {KEY}"}, timeout=60) as server.http:
             yield server

@@ -107,7 +107,8 @@ def comparison(period: Scored) -> Figure | None:
     """Each source's whole-area scores with their intervals."""
     skill = period.skill
     names = {"rpss": "RPSS (probabilities)", "msss": "MSSS (values)", "adjusted_correlation": "Adjusted correlation"}
-    names = ({"crpss": "CRPSS (distribution)"} if period.is_weekly else {}) | names
+    if period.is_weekly:
+        names = {"crpss": "CRPSS (distribution)", "rpss": "RPSS (terciles)", "msss": names["msss"]}
     names = {name: title for name, title in names.items() if skill[f"area_{name}"].notnull().any()}
     if not names:
         return None
