@@ -16,7 +16,7 @@ from tercile._result import Result
 from tercile_ingest.formats.text import preview, read_text
 from tercile_render.bulletin.compose import compose
 from tercile_render.bulletin.files import write
-from tercile_render.bulletin.outlook import KINDS, Outlook
+from tercile_render.bulletin.outlook import Outlook
 from tercile_shared.bulletins import LONGEST_SUMMARY, BulletinOrder
 from tercile_shared.errors import InputError
 from tercile_shared.job import InputFile
@@ -28,6 +28,7 @@ from tercile_shared.notices import Notice, Notices, listed
 from tercile_shared.read_options import ReadOptions
 from tercile_shared.records import MANIFEST, Manifest
 from tercile_shared.settings import load_settings
+from tercile_shared.specs import TERCILE_KINDS
 
 PathLike = str | os.PathLike[str]
 
@@ -152,7 +153,7 @@ def _manifest(folder: Path) -> Manifest:
         raise InputError(f"{folder} is not a folder of results: it has no {MANIFEST}. {remedy}") from error
     except ValidationError as error:
         raise InputError(f"{folder / MANIFEST} is damaged, or is not Tercile's. {remedy}") from error
-    if (kind := manifest.provenance.spec.get("kind")) not in KINDS:
+    if (kind := manifest.provenance.spec.get("kind")) not in TERCILE_KINDS:
         raise InputError(f"{folder} holds a {kind} run, and a bulletin is of a seasonal or weekly forecast. {remedy}")
     return manifest
 

@@ -11,6 +11,12 @@ from tercile_shared.climate import MIN_YEARS
 from tercile_shared.kernels import Array
 
 
+def link_variables(weights: Any) -> dict[str, tuple[str, Array]]:
+    """Sparse `weights(region, site)` as they are stored, for `Sites.linked_in` to read."""
+    links = sparse.coo_array(weights)
+    return {"link_region": ("link", links.row), "link_site": ("link", links.col), "link_weight": ("link", links.data)}
+
+
 @dataclass(frozen=True)
 class Sites:
     """`values(year, site)` and sparse `weights(region, site)`.
@@ -49,9 +55,7 @@ class Sites:
         return bool(((reporting > 0) & (reporting < (sites @ known.any(axis=0))[:, None])).any())
 
     def dataset(self, years: Array) -> xr.Dataset:
-        links = sparse.coo_array(self.weights)
-        variables = {"link_region": links.row, "link_site": links.col, "link_weight": links.data}
-        dataset = xr.Dataset({name: ("link", values) for name, values in variables.items()}, {"site_year": years})
+        dataset = xr.Dataset(link_variables(self.weights), {"site_year": years})
         return dataset.assign(site_observed=(("site_year", "site"), self.values))
 
     @classmethod

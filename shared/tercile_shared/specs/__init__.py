@@ -18,6 +18,10 @@ AnySpec = Annotated[RunSpec, Field(discriminator="kind")]
 
 SPECS: dict[str, type[RunSpec]] = {spec.model_fields["kind"].default: spec for spec in get_args(RunSpec)}
 
+TercileSpec: TypeAlias = SeasonalSpec | WeeklySpec
+TERCILE_KINDS = ("seasonal", "weekly")
+"""The kinds of run that forecast terciles. They have maps and words by place, bulletins, outlooks and a record."""
+
 _ADAPTER: TypeAdapter[RunSpec] = TypeAdapter(AnySpec)
 
 

@@ -10,13 +10,13 @@ from tercile_gateway import tables
 from tercile_gateway.catalogue import drafts, runs
 from tercile_gateway.catalogue.drafts import Draft, Masthead
 from tercile_gateway.errors import Conflict, NotFound
-from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.scope import Record, Row, Scope
 from tercile_shared.bulletins import BulletinOrder
 from tercile_shared.events import BulletinRendered, BulletinRequested
 from tercile_shared.notices import Notice
 from tercile_shared.records import Artifact
 from tercile_shared.runtime.mailbox import send
+from tercile_shared.specs import TERCILE_KINDS
 
 Format = Literal["pdf", "docx", "html"]
 

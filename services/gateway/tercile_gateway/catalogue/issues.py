@@ -16,12 +16,12 @@ from tercile_gateway.catalogue.provided import Downloads
 from tercile_gateway.catalogue.publications import Issued, ListedPublication, PublicationRequest
 from tercile_gateway.catalogue.runs import RunState
 from tercile_gateway.errors import Conflict, Forbidden, NotFound
-from tercile_gateway.kinds import TercileSpec
 from tercile_gateway.scope import Request, Row, Scope
 from tercile_shared.bulletins import Judgement
 from tercile_shared.clock import now
 from tercile_shared.records import Artifact
 from tercile_shared.settings import Settings
+from tercile_shared.specs import TercileSpec
 
 IssueState = Literal["waiting for data", "draft", "approved", "published"]
 # Each applies a judgement to a run's forecast, or raises. `Adjust` stores the result, if anything is adjusted.

@@ -8,7 +8,6 @@ from pydantic import Field
 from tercile_gateway import tables
 from tercile_gateway.catalogue import datasets, proposals, realtime
 from tercile_gateway.catalogue.plans import Plan
-from tercile_gateway.kinds import TercileSpec
 from tercile_gateway.scope import Record, Row, Scope
 from tercile_shared.errors import InputError
 from tercile_shared.grouping import Found, group, quantity_of
@@ -16,6 +15,7 @@ from tercile_shared.months import ABBREVIATIONS
 from tercile_shared.notices import listed
 from tercile_shared.read_options import ReadOptions
 from tercile_shared.records import DatasetSummary
+from tercile_shared.specs import TercileSpec
 from tercile_shared.specs.base import Name
 
 OBSERVATIONS = "the observations"

@@ -15,7 +15,6 @@ from tercile_gateway.catalogue.issues import Issue
 from tercile_gateway.catalogue.plans import WEEKDAYS, Every, Plan, Weekday
 from tercile_gateway.catalogue.provided import Downloads
 from tercile_gateway.errors import Conflict, Forbidden
-from tercile_gateway.kinds import TERCILE_KINDS, TercileSpec
 from tercile_gateway.scope import Record, Request, Row, Scope, Slug
 from tercile_shared import languages
 from tercile_shared.clock import now
@@ -24,7 +23,7 @@ from tercile_shared.fetching import PROVIDER_PREFIX
 from tercile_shared.months import ABBREVIATIONS, plain
 from tercile_shared.records import Artifact
 from tercile_shared.settings import Settings
-from tercile_shared.specs import parse_spec
+from tercile_shared.specs import TERCILE_KINDS, TercileSpec, parse_spec
 from tercile_shared.specs.base import Name, explain
 from tercile_shared.specs.seasonal import SeasonalSpec
 

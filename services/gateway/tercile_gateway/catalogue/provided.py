@@ -16,7 +16,7 @@ from tercile_shared.months import ABBREVIATIONS, Season, add_months, parse_month
 from tercile_shared.notices import Notice, Notices, box_text
 from tercile_shared.records import Input, Origin
 from tercile_shared.settings import Settings
-from tercile_shared.specs import RunSpec
+from tercile_shared.specs import TERCILE_KINDS, RunSpec
 from tercile_shared.specs.seasonal import SeasonalSpec
 
 # Every NMME model reaches this far.
@@ -85,7 +85,7 @@ def order(
     """A download for each reference and start. Ingest works out the rest from the run's other inputs."""
     started = []
     for reference in references(spec):
-        forecasts = spec.kind in ("seasonal", "weekly") and reference in forecast_references(spec)
+        forecasts = spec.kind in TERCILE_KINDS and reference in forecast_references(spec)
         for start in starts if forecasts else [None]:
             request = _request(reference)
             if start and spec.kind == "seasonal":

@@ -10,11 +10,11 @@ from tercile_gateway import tables
 from tercile_gateway.catalogue import bulletins, drafts, products, realtime, runs, webhooks
 from tercile_gateway.catalogue.drafts import Masthead
 from tercile_gateway.errors import Conflict, NotFound
-from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.scope import Record, Request, Row, Scope, Slug
 from tercile_shared.bulletins import Judgement
 from tercile_shared.clock import now
 from tercile_shared.records import Artifact
+from tercile_shared.specs import TERCILE_KINDS
 
 LATEST = "latest"
 

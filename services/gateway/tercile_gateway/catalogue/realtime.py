@@ -5,11 +5,11 @@ from datetime import date, timedelta
 
 from tercile_gateway import tables
 from tercile_gateway.catalogue import datasets, runs
-from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.scope import Row, Scope
 from tercile_shared.fetching import PROVIDER_PREFIX
 from tercile_shared.months import add_months, parse_season
 from tercile_shared.records import Artifact, DatasetSummary, Input
+from tercile_shared.specs import TERCILE_KINDS
 from tercile_shared.specs.verification import VerificationSpec
 
 _DAY = timedelta(days=1)

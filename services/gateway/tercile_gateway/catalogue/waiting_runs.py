@@ -18,7 +18,7 @@ from tercile_shared.notices import Notice, Notices
 from tercile_shared.records import Input
 from tercile_shared.runtime.mailbox import send
 from tercile_shared.settings import Settings
-from tercile_shared.specs import RunSpec, parse_spec
+from tercile_shared.specs import TERCILE_KINDS, RunSpec, parse_spec
 from tercile_shared.specs.base import explain
 from tercile_shared.specs.weekly import WeeklySpec
 
@@ -110,7 +110,7 @@ def _without_absent(spec: RunSpec, downloads: Downloads, notices: Notices) -> Ru
     """A model or predictor that could not be had is left out, as long as something remains to forecast from."""
     absent = [reference for reference in provided.references(spec) if not downloads.behind(reference)]
     left_out: dict[str, list[str]] = {"models": [], "predictors": []}
-    for group, names in left_out.items() if spec.kind in ("seasonal", "weekly") else ():
+    for group, names in left_out.items() if spec.kind in TERCILE_KINDS else ():
         for name, references in getattr(spec, group, {}).items():
             if lacking := [reference for reference in references if reference in absent]:
                 names.append(name)

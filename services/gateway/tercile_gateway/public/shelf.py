@@ -8,11 +8,11 @@ import sqlalchemy as sa
 from tercile_gateway import tables
 from tercile_gateway.catalogue import bulletins, products, publications
 from tercile_gateway.errors import NotFound
-from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.results import lookup
 from tercile_gateway.results.lookup import Found
 from tercile_gateway.scope import Caller, Row, Scope
 from tercile_shared.records import Artifact
+from tercile_shared.specs import TERCILE_KINDS
 
 # The same whatever the reason, so that nobody learns which workspaces and products there are.
 NOT_PUBLIC = "There is no such page, or it is not public."

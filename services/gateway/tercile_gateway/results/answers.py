@@ -11,7 +11,6 @@ import xarray as xr
 from pydantic import Field
 
 from tercile_gateway.catalogue import runs
-from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.results import marks, table
 from tercile_gateway.results.arrays import Arrays
 from tercile_gateway.results.blanks import blank_notices, may_have_blanks
@@ -26,6 +25,7 @@ from tercile_shared.forecast.stored import SAMPLE_DIMS, normal_years
 from tercile_shared.netcdf import write_netcdf
 from tercile_shared.notices import Notice
 from tercile_shared.records import MANIFEST, Provenance
+from tercile_shared.specs import TERCILE_KINDS
 
 MEDIA_TYPES: dict[Format, str] = {
     "json": "application/json",

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel, Field
 
-from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.results.arrays import Arrays
 from tercile_gateway.results.errors import NotOffered
 from tercile_gateway.results.filters import Filters, Label, Period
@@ -19,6 +18,7 @@ from tercile_shared import distribution, scales, weeks
 from tercile_shared.colours import Scale
 from tercile_shared.errors import InputError
 from tercile_shared.places import Places
+from tercile_shared.specs import TERCILE_KINDS
 from tercile_shared.wording import shown_units
 
 LayerName = Literal[

@@ -13,6 +13,7 @@ from tercile_gateway.results import answers, lookup
 from tercile_gateway.results.library import Library
 from tercile_gateway.scope import Row, Scope
 from tercile_shared.forecast.judgement import AS_ISSUED
+from tercile_shared.forecast.stored import case_dim
 from tercile_shared.method_names import method_name
 from tercile_shared.places import Places
 from tercile_shared.terciles import favoured
@@ -171,8 +172,7 @@ def _totals(parts: list[_Scored]) -> Totals:
 
 def _hit_share(library: Library, verification: lookup.Found, part: str, source: str) -> float | None:
     def cut(whole: xr.Dataset) -> xr.Dataset:
-        case = {"start" if verification.is_weekly else "year": 0}
-        return whole[["probability", "observed_category"]].sel(source=source).isel(case)
+        return whole[["probability", "observed_category"]].sel(source=source).isel({case_dim(whole): 0})
 
     pairs = library.read(verification, "hindcast", part, cut)
     places = Places(pairs["observed_category"])

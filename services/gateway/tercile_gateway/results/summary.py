@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel, Field
 
-from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.results.answers import normal_of
 from tercile_gateway.results.blanks import blank_notices
 from tercile_gateway.results.filters import Filters, PlaceChoice
@@ -14,8 +13,10 @@ from tercile_gateway.results.lookup import Found
 from tercile_gateway.results.selection import selector
 from tercile_shared import distribution, scales, verdicts, weeks, wording
 from tercile_shared.categories import CATEGORIES
+from tercile_shared.forecast.stored import case_dim
 from tercile_shared.method_names import source_names, with_code
 from tercile_shared.notices import Notice
+from tercile_shared.specs import TERCILE_KINDS
 from tercile_shared.terciles import CATEGORY_LABELS, whole_percentages
 from tercile_shared.wording import number
 
@@ -117,9 +118,7 @@ def _climate(library: Library, found: Found, part: str) -> xr.Dataset:
     """Of every place, since the units and the decimals are the same for all."""
 
     def observed_mean(pairs: xr.Dataset) -> xr.Dataset:
-        return xr.Dataset(
-            {"climatology": pairs["observed"].mean("start" if found.is_weekly else "year")}, attrs=pairs.attrs
-        )
+        return xr.Dataset({"climatology": pairs["observed"].mean(case_dim(pairs))}, attrs=pairs.attrs)
 
     if found.run.kind == "verification":
         return library.read(found, "hindcast", part, observed_mean)

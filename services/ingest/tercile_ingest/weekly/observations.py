@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
 
 from tercile_ingest.formats.lazy import Array, check_size
 from tercile_ingest.geography.places import Places
@@ -23,7 +22,7 @@ from tercile_shared.daily_record import DailyRecord
 from tercile_shared.errors import InputError
 from tercile_shared.kernels import blocks
 from tercile_shared.notices import Notices
-from tercile_shared.sites import Sites
+from tercile_shared.sites import Sites, link_variables
 
 
 @dataclass(frozen=True)
@@ -41,9 +40,7 @@ class Observed:
     def dataset(self) -> xr.Dataset:
         if self.links is None:
             return self.record.dataset()
-        links = sparse.coo_array(self.links.matrix)
-        variables = {"link_region": links.row, "link_site": links.col, "link_weight": links.data}
-        return self.record.dataset().assign({name: ("link", values) for name, values in variables.items()})
+        return self.record.dataset().assign(link_variables(self.links.matrix))
 
 
 def observed_at(

@@ -62,7 +62,7 @@ class Methods:
     @cached_property
     def _blank(self) -> Array:
         """By (case, place): NaN where the record is too short for a forecast, and else zero."""
-        return np.where(self.observed.enough(), 0.0, np.nan)
+        return np.where(self.observed.enough, 0.0, np.nan)
 
     @cached_property
     def _fits(self) -> Array:

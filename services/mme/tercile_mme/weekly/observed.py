@@ -72,20 +72,26 @@ class Observed:
         normal = replace(training, included=self._in_normal[fold, slot]) if self.base_period else training
         return Reference(training, normal, floor)
 
-    def years(self, *, normal: bool = False) -> Array:
-        """By (case, place), how many years stand behind the training climate, or the normal."""
+    @cached_property
+    def years(self) -> Array:
+        """By (case, place), how many years stand behind the training climate."""
+        return self._years_among(self.trains)
+
+    @cached_property
+    def enough(self) -> Array:
+        """By (case, place)."""
+        normal = self._years_among(self._in_normal) if self.base_period else self.years
+        return np.asarray((self.years >= MIN_YEARS) & (normal >= MIN_YEARS))
+
+    def _years_among(self, draws: Array) -> Array:
         counts = np.zeros(self.outcomes.shape, np.int16)
         for known in self.known:
             finite = np.isfinite(known.sample)
             for case in np.flatnonzero(np.isin(self.calendar.fold, known.folds)):
                 at = self.calendar.fold[case], self.calendar.slot[case]
-                held = finite[at[1]] & (self._in_normal if normal else self.trains)[at][:, None]
+                held = finite[at[1]] & draws[at][:, None]
                 counts[case] = held.reshape(len(self._years), len(CLIMATE_OFFSETS), -1).any(axis=1).sum(axis=0)
         return counts
-
-    def enough(self) -> Array:
-        """By (case, place)."""
-        return np.asarray((self.years() >= MIN_YEARS) & (not self.base_period or self.years(normal=True) >= MIN_YEARS))
 
     def normal_years(self, case: int) -> list[int]:
         at = self.calendar.fold[case], self.calendar.slot[case]

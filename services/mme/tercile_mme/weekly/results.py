@@ -74,7 +74,7 @@ class Results:
         return hindcast.assign_attrs(attrs), members
 
     def forecast(self) -> xr.Dataset:
-        cases, years = np.array([self.case]), self.observed.years()[self.case]
+        cases, years = np.array([self.case]), self.observed.years[self.case]
         reference = self.methods.reference.at(slice(None), cases)
         forecasts = self._forecasts(cases, reference)
         forecast = Writer(self.places, self.units, self.sources, reference).forecast(forecasts.__getitem__)

@@ -59,8 +59,8 @@ def _observed_starts(record: DailyRecord, prepared: xr.Dataset) -> Array:
 
 
 def _check(results: Results, forecast: xr.Dataset, notices: Notices) -> None:
-    years, base_period = results.observed.years()[results.case], results.spec.base_period
-    enough = results.observed.enough()[results.case]
+    years, base_period = results.observed.years[results.case], results.spec.base_period
+    enough = results.observed.enough[results.case]
     if not enough.any():
         within = (
             f"of --base-period {base_period[0]},{base_period[1]}" if base_period and years.max() >= MIN_YEARS else ""

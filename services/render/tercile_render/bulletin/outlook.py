@@ -22,8 +22,6 @@ from tercile_shared.records import Provenance
 from tercile_shared.terciles import favoured
 from tercile_shared.wording import shown_units
 
-KINDS = ("seasonal", "weekly")
-"""The kinds of run that have a bulletin."""
 MOST_LISTED = 300
 """With more stations or regions than this, the table is by part of the area, as for a grid."""
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from tercile_render.bulletin.compose import compose
 from tercile_render.bulletin.files import MEDIA_TYPES, write
-from tercile_render.bulletin.outlook import KINDS, Outlook
+from tercile_render.bulletin.outlook import Outlook
 from tercile_shared.errors import InputError
 from tercile_shared.events import BulletinRendered, BulletinRequested
 from tercile_shared.languages import translator
@@ -12,6 +12,7 @@ from tercile_shared.netcdf import read_netcdf
 from tercile_shared.notices import Notices
 from tercile_shared.records import REGIONS, Artifact
 from tercile_shared.settings import Settings
+from tercile_shared.specs import TERCILE_KINDS
 from tercile_shared.store import Store
 
 
@@ -42,7 +43,7 @@ def answer(event: BulletinRequested, store: Store, settings: Settings) -> Bullet
 
 def _outlook(event: BulletinRequested, store: Store) -> Outlook:
     hashes = {artifact.name: artifact.sha256 for artifact in event.artifacts}
-    if event.spec.get("kind", "seasonal") not in KINDS or not {"forecast.nc", "skill.nc"} <= hashes.keys():
+    if event.spec.get("kind", "seasonal") not in TERCILE_KINDS or not {"forecast.nc", "skill.nc"} <= hashes.keys():
         raise InputError("A bulletin is made from a finished seasonal or weekly forecast, and this run is not one.")
     forecast, skill = (read_netcdf(store.path(hashes[name])) for name in ("forecast.nc", "skill.nc"))
     outlines = store.path(hashes[REGIONS]).read_bytes() if REGIONS in hashes else None

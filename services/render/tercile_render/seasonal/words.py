@@ -3,6 +3,7 @@
 import math
 
 from tercile_render.seasonal.period import Period, Scored
+from tercile_shared.scales import DRY_LABEL, DRY_WEEK_LABEL
 from tercile_shared.terciles import CATEGORY_LABELS, LEAST_FAVOURED
 from tercile_shared.verdicts import Finding
 from tercile_shared.wording import percent
@@ -83,7 +84,7 @@ def rivals(period: Scored) -> str:
 
 def place_outlook(period: Period, category: float, dry: bool, skill_class: float) -> str:
     if math.isnan(category):
-        return ("Too dry for terciles" if period.is_weekly else "Dry season") if dry else "No forecast"
+        return (DRY_WEEK_LABEL if period.is_weekly else DRY_LABEL) if dry else "No forecast"
     if category < 0:
         return "No clear signal"
     return CATEGORY_LABELS[int(category)] + ("" if skill_class > 0 else ", but no skill shown")

@@ -18,7 +18,6 @@ from tercile_shared.specs.verification import VerificationSpec
 from tercile_shared.verdicts import skill_word, verification_verdict, with_interval
 from tercile_shared.wording import number
 
-_MOST_PLACES, _MOST_PLACES_OPEN = 300, 60
 _MAPS = {
     "rpss": "Ranked probability skill score. Purple places beat climatology.",
     "msss": "Mean squared skill score. Purple places beat climatology.",
@@ -61,7 +60,7 @@ def run(job: Job[VerificationSpec]) -> None:
 
 def _places(report: Report, period: Scored) -> None:
     dim, scores = period.place_dim, period.scores
-    if dim is None or scores.sizes[dim] > _MOST_PLACES:
+    if dim is None or scores.sizes[dim] > tables.MOST_PLACES:
         return
     columns = (scores[name].values for name in (dim, "skill_class", "rpss", "msss", "pearson", "rmse", "sample_size"))
     rows = [
@@ -77,7 +76,7 @@ def _places(report: Report, period: Scored) -> None:
         period.with_units("RMSE"),
         "Starts" if period.is_weekly else "Years",
     ]
-    report.table(f"{period.method} by {dim}", header, rows, folded=len(rows) > _MOST_PLACES_OPEN)
+    report.table(f"{period.method} by {dim}", header, rows, folded=len(rows) > tables.MOST_PLACES_OPEN)
 
 
 def _figures(report: Report, period: Scored) -> None:

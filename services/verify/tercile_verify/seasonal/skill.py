@@ -165,7 +165,7 @@ def _score(
         found |= area.area_scores(sample, losses, found) | area.curves(sample) | of_distribution
         found |= area.place_curves(sample) if with_place_curves else {}
         yearly = truth.yearly_means(area.area_mean(losses, weight))
-        found |= dict(zip(_YEARLY, yearly.reshape(2 * len(losses), -1), strict=False))
+        found |= dict(zip(_YEARLY[: 2 * len(losses)], yearly.reshape(2 * len(losses), -1), strict=True))
         fo, ff, oo = products
         found["area_anomaly_correlation"] = fo.sum() / np.sqrt(ff.sum() * oo.sum())
         found["yearly_pattern_correlation"] = fo / np.sqrt(ff * oo) * (1 if np.count_nonzero(weight) > 2 else np.nan)

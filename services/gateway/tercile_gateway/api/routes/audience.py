@@ -8,8 +8,8 @@ from tercile_gateway.api.paging import Page, Paging
 from tercile_gateway.catalogue import bulletins, products, publications, webhooks
 from tercile_gateway.catalogue.products import Product
 from tercile_gateway.catalogue.webhooks import Delivery, NewWebhook, Webhook, WebhookRequest
-from tercile_gateway.kinds import TERCILE_KINDS
 from tercile_gateway.scope import Request, Slug
+from tercile_shared.specs import TERCILE_KINDS
 
 router = APIRouter(tags=["Audience"])
 
